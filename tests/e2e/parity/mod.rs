@@ -1,0 +1,19 @@
+//! The built-in checks against the programs that they replace: same verdict, same bytes.
+//!
+//! `PINFOLD_TEST_PYTHON_BIN` names the `bin` directory of a virtual environment that has the
+//! packages in `requirements.txt`.
+
+mod compare;
+mod differences;
+mod fixers;
+mod formats;
+mod git;
+mod hostile;
+mod library;
+mod ours;
+mod python;
+mod random;
+mod reference;
+mod repository;
+mod search;
+mod tags;
