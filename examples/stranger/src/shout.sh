@@ -1,0 +1,4 @@
+# shellcheck shell=sh
+shout() {
+    echo "$1" | tr "[:lower:]" "[:upper:]"
+}

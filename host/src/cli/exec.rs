@@ -1,0 +1,154 @@
+//! `pinfold exec`: one job with no file. What the user types here is its own grant.
+
+use std::sync::Arc;
+
+use anyhow::{Result, bail, ensure};
+
+use super::{Exit, project};
+use crate::execute::{Options, Streams, execute};
+use crate::formats::is_variable_name;
+use crate::plan::{Plan, PlannedJob, Request};
+use crate::policy::{HostPattern, Key, Standing, why_not_enforced};
+use crate::record::{JobRecord, RunId, RunStatus};
+use crate::report::{Console, Quiet, summary};
+use crate::units::{ByteSize, TimeSpan};
+use crate::view::Content;
+use crate::workflow::{
+    Action, Allow, Isolation, Job, JobName, LimitRequest, Place, Script, Workflow,
+};
+
+const NAME: &str = "exec";
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[arg(long, value_name = "PROFILE", default_value_t)]
+    isolation: Isolation,
+    /// Set a variable; with no value, pass your own
+    #[arg(long, value_name = "NAME[=VALUE]")]
+    env: Vec<String>,
+    /// Let it read this path
+    #[arg(long, value_name = "PATH")]
+    read: Vec<String>,
+    /// Let it write in this directory
+    #[arg(long, value_name = "DIR")]
+    write: Vec<String>,
+    /// Let it connect to this host
+    #[arg(long, value_name = "HOST[:PORT]")]
+    net: Vec<HostPattern>,
+    /// Stop it after this long, such as 90s
+    #[arg(long, value_name = "DURATION")]
+    timeout: Option<TimeSpan>,
+    /// Stop it above this much memory, such as 512MiB
+    #[arg(long, value_name = "SIZE")]
+    memory: Option<ByteSize>,
+    /// A .wasm file or a command, and its arguments
+    #[arg(value_name = "COMMAND", required = true, trailing_var_arg = true)]
+    command: Vec<String>,
+}
+
+pub fn exec(arguments: Arguments) -> Result<Exit> {
+    let (job, job_arguments) = job_for(arguments)?;
+    let workflow = Workflow {
+        jobs: vec![job],
+        ..Workflow::default()
+    };
+    let setting = project::setting(&project::current_directory()?)?;
+    let content = Content::of_work_tree(&setting.checkout, &setting.dirs)?;
+    let mut plan = Plan::new(&workflow, &Request::default(), &content, &setting.checkout)?;
+    plan.jobs.iter_mut().for_each(PlannedJob::grant);
+    plan.event = NAME.to_owned();
+    let options = Options {
+        standing: Standing::Unknown,
+        slots: None,
+        fail_fast: false,
+        arguments: job_arguments,
+        streams: Streams::PassedThrough,
+    };
+    let record = execute(
+        &RunId::generate(),
+        (&plan, content),
+        &setting,
+        &options,
+        Arc::new(Quiet),
+    )?;
+    let job = &record.jobs[0];
+    explain(job);
+    Ok(match job.exit_code {
+        Some(code @ 1..) if record.header.status != RunStatus::Cancelled => Exit(code as u8),
+        _ => Exit::after(record.header.status),
+    })
+}
+
+fn job_for(arguments: Arguments) -> Result<(Job, Vec<String>)> {
+    let Arguments {
+        isolation,
+        env,
+        read,
+        write,
+        net,
+        timeout,
+        memory,
+        mut command,
+    } = arguments;
+    let place = Place::Sandbox(isolation);
+    for (flag, key, is_given) in [
+        ("--write", Key::AllowWrite, !write.is_empty()),
+        ("--net", Key::AllowNet, !net.is_empty()),
+    ] {
+        if let Some(help) = why_not_enforced(key, place).filter(|_| is_given) {
+            bail!("{flag} has no effect on a {place} job; {help}");
+        }
+    }
+    let action = if command[0].ends_with(".wasm") {
+        let module = command.remove(0);
+        ensure!(std::fs::exists(&module)?, "there is no file {module}");
+        Action::UserModule(module.into())
+    } else {
+        Action::Shell(Script::new("\"$@\""))
+    };
+    let mut job = Job::new(JobName::new(NAME), action);
+    job.place = place;
+    job.allow = Allow {
+        read,
+        write,
+        net,
+        env: Vec::new(),
+    };
+    job.limits = LimitRequest {
+        time: timeout,
+        memory,
+        ..LimitRequest::default()
+    };
+    for setting in env {
+        let (name, value) = match setting.split_once('=') {
+            Some((name, value)) => (name, Some(value.to_owned())),
+            None => (setting.as_str(), std::env::var(&setting).ok()),
+        };
+        ensure!(
+            is_variable_name(name),
+            "`{name}` is not a variable's name; write --env NAME=VALUE"
+        );
+        job.env.extend(value.map(|value| (name.to_owned(), value)));
+    }
+    Ok((job, command))
+}
+
+/// Speaks only of what the exit code cannot tell, so that the job's streams stay its own.
+fn explain(job: &JobRecord) {
+    let is_plain_exit = |reason: &&String| {
+        job.exit_code.is_some_and(|code| {
+            **reason == format!("exited with code {code}") || code == 128 + libc::SIGPIPE
+        })
+    };
+    if let Some(reason) = job.reason.as_ref().filter(|reason| !is_plain_exit(reason)) {
+        Console::notice(reason);
+    }
+    if !job.details.denials.is_empty() || Console::Stderr.is_terminal() {
+        Console::Stderr.print(
+            &summary::notes(job)
+                .into_iter()
+                .map(|note| note + "\n")
+                .collect::<String>(),
+        );
+    }
+}

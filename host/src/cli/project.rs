@@ -1,0 +1,81 @@
+//! Finds the workflow file and the root that a command is about.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use crate::config::Config;
+use crate::dirs::UserDirs;
+use crate::execute::Setting;
+use crate::formats::{self, FILE_NAME, Reading};
+use crate::git::{Checkout, nearest_work_tree};
+use crate::report::{Console, problems};
+use crate::workflow::Workflow;
+
+#[derive(clap::Args)]
+pub struct FileArgument {
+    /// Use this workflow file; the jobs' root is then the repository's top
+    #[arg(short, long, value_name = "FILE")]
+    file: Option<PathBuf>,
+}
+
+pub fn current_directory() -> Result<PathBuf> {
+    std::env::current_dir().context("cannot tell the current directory; has it been removed?")
+}
+
+/// The top of the repository that the user is in, or else the current directory.
+pub fn top() -> Result<PathBuf> {
+    let here = current_directory()?;
+    Ok(nearest_work_tree(&here).unwrap_or(&here).to_owned())
+}
+
+/// Tells the roots that count as here, when looking for past runs.
+pub fn is_here() -> Result<impl Fn(&Path) -> bool> {
+    let top = top()?;
+    let outer = match nearest_work_tree(&top) {
+        Some(_) => None,
+        None => formats::find(&top)
+            .ok()
+            .flatten()
+            .and_then(|file| Some(file.parent()?.to_owned())),
+    };
+    Ok(move |root: &Path| root.starts_with(outer.as_ref().unwrap_or(&top)))
+}
+
+impl FileArgument {
+    /// The file, and the jobs' root.
+    pub fn read(&self) -> Result<(Reading, PathBuf)> {
+        if let Some(file) = &self.file {
+            return Ok((formats::read(file, file.display().to_string())?, top()?));
+        }
+        let here = current_directory()?;
+        let missing = || {
+            format!(
+                "there is no {FILE_NAME} in {} or above it; `pinfold init` writes one",
+                here.display()
+            )
+        };
+        let file = formats::find(&here)?.with_context(missing)?;
+        let root = file.parent().unwrap_or(&here).to_owned();
+        let levels = here.components().count() - root.components().count();
+        Ok((
+            formats::read(&file, "../".repeat(levels) + FILE_NAME)?,
+            root,
+        ))
+    }
+}
+
+/// Prints the file's problems, and returns its workflow if it can be used.
+pub fn accept(reading: Reading) -> Option<Workflow> {
+    Console::Stderr.print(&problems::render(&reading.source, &reading.problems));
+    reading.workflow
+}
+
+pub fn setting(root: &Path) -> Result<Setting> {
+    let dirs = UserDirs::from_environment()?;
+    Ok(Setting {
+        config: Config::load(&dirs)?,
+        checkout: Checkout::at(root)?,
+        dirs,
+    })
+}

@@ -1,0 +1,69 @@
+//! The user's own settings, `config.toml`. Nothing in a repository can change them.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+
+use crate::dirs::UserDirs;
+use crate::text;
+use crate::units::{ByteSize, TimeSpan};
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Config {
+    pub compile: CompileLimits,
+    pub cache: CacheLimits,
+}
+
+/// Caps on compiling a repository's module.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct CompileLimits {
+    pub size: ByteSize,
+    pub memory: ByteSize,
+    pub timeout: TimeSpan,
+}
+
+impl Default for CompileLimits {
+    fn default() -> Self {
+        Self {
+            size: ByteSize(128 << 20),
+            memory: ByteSize(4 << 30),
+            timeout: TimeSpan(Duration::from_mins(5)),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct CacheLimits {
+    /// What one repository's views and job caches may hold between runs.
+    pub size: ByteSize,
+}
+
+impl Default for CacheLimits {
+    fn default() -> Self {
+        Self {
+            size: ByteSize(16 << 30),
+        }
+    }
+}
+
+impl Config {
+    pub fn load(dirs: &UserDirs) -> Result<Self> {
+        let path = dirs.config.join("config.toml");
+        let read = || match fs::read(&path) {
+            Ok(bytes) => anyhow::Ok(toml::from_str(&text::decode(&bytes)?.text)?),
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                Ok(Self::default())
+            }
+            Err(error) => Err(error.into()),
+        };
+        read().with_context(|| format!("cannot use {}", path.display()))
+    }
+}

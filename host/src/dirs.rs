@@ -1,0 +1,135 @@
+//! Where pinfold keeps its own files. No job is ever given one of these directories whole.
+
+use std::env;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
+
+use anyhow::{Context, Result};
+use cap_fs_ext::OpenOptionsSyncExt;
+
+use crate::digest::Digest;
+
+#[derive(Clone, Debug)]
+pub struct UserDirs {
+    pub home: Option<PathBuf>,
+    pub config: PathBuf,
+    pub state: PathBuf,
+    pub cache: PathBuf,
+}
+
+impl UserDirs {
+    pub fn from_environment() -> Result<Self> {
+        let home = env::home_dir().filter(|home| home.is_absolute());
+        // A relative directory would land inside the repository, so the XDG rules ignore it.
+        let xdg = |variable: &str, default: &str| {
+            env::var_os(variable)
+                .map(PathBuf::from)
+                .filter(|base| base.is_absolute())
+                .or_else(|| home.as_ref().map(|home| home.join(default)))
+                .map(|base| resolve(&base.join("pinfold")))
+                .with_context(|| format!("no home directory is known; set HOME or {variable}"))
+        };
+        Ok(Self {
+            config: xdg("XDG_CONFIG_HOME", ".config")?,
+            state: xdg("XDG_STATE_HOME", ".local/state")?,
+            cache: xdg("XDG_CACHE_HOME", ".cache")?,
+            home: home.as_deref().map(resolve),
+        })
+    }
+
+    pub fn own(&self) -> [&Path; 3] {
+        [&self.config, &self.state, &self.cache]
+    }
+
+    /// The directories that a job must not be given along with something that holds them.
+    pub fn private(&self) -> impl Iterator<Item = &Path> {
+        self.home.as_deref().into_iter().chain(self.own())
+    }
+}
+
+/// `path` with the symlinks resolved in as much of it as exists.
+pub fn resolve(path: &Path) -> PathBuf {
+    match (path.canonicalize(), path.parent(), path.file_name()) {
+        (Ok(resolved), ..) => resolved,
+        (_, Some(parent), Some(name)) => resolve(parent).join(name),
+        _ => path.to_owned(),
+    }
+}
+
+/// Names a directory, and not another that is later made in its place.
+pub fn identity(directory: &Path) -> Result<Digest> {
+    let found =
+        fs::metadata(directory).with_context(|| format!("cannot open {}", directory.display()))?;
+    let born = found
+        .created()
+        .ok()
+        .and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    let birth = format!("{} {}", found.ino(), born.unwrap_or_default().as_nanos());
+    Ok(Digest::of_parts([
+        directory.as_os_str().as_encoded_bytes(),
+        birth.as_bytes(),
+    ]))
+}
+
+/// Creates `path` and its parents, for the user alone.
+pub fn create_private(path: &Path) -> Result<()> {
+    let created = fs::DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(path);
+    created.with_context(|| format!("cannot create {}", path.display()))
+}
+
+/// Opens a file to take an advisory lock on, which ends with the process.
+pub fn lock_file(path: &Path) -> Result<File> {
+    let opened = File::options().create(true).append(true).open(path);
+    opened.with_context(|| format!("cannot open {}", path.display()))
+}
+
+/// Opens a file for reading. Anything else, such as a FIFO that would block, is an error.
+pub fn open_regular(path: &Path) -> io::Result<File> {
+    regular(
+        File::options()
+            .read(true)
+            .custom_flags(libc::O_NONBLOCK)
+            .open(path)?,
+    )
+}
+
+/// As [`open_regular`], for a path whose links must not lead out of `root`.
+pub fn open_regular_below(root: &Path, path: &Path) -> io::Result<File> {
+    let root = cap_std::fs::Dir::open_ambient_dir(root, cap_std::ambient_authority())?;
+    regular(
+        root.open_with(
+            path,
+            cap_std::fs::OpenOptions::new().read(true).nonblock(true),
+        )?
+        .into_std(),
+    )
+}
+
+fn regular(file: File) -> io::Result<File> {
+    if file.metadata()?.is_file() {
+        Ok(file)
+    } else {
+        Err(io::Error::other("it is not a regular file"))
+    }
+}
+
+/// Replaces `path` in one step, with the new bytes safely on disk first.
+pub fn replace_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(Path::new(".")))?;
+    file.write_all(bytes)?;
+    file.as_file().sync_data()?;
+    file.persist(path)?;
+    Ok(())
+}
+
+/// What a directory holds; nothing if it cannot be read.
+pub fn children(path: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let entries = fs::read_dir(path).into_iter().flatten().flatten();
+    entries.map(|entry| entry.path())
+}

@@ -1,0 +1,117 @@
+//! The files through which a job is given its input and gives back outputs and findings.
+
+use std::fs;
+use std::io::{self, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::plan::PlannedJob;
+use crate::record::{Finding, JobDetails, JobRecord, Outputs};
+use crate::repo_path::RepoPath;
+use crate::units::ByteSize;
+use crate::view::{Scratch, Spelling, Tree};
+
+const INPUT: (&str, &str) = ("PINFOLD_INPUT", "input.json");
+const OUTPUT: (&str, &str) = ("PINFOLD_OUTPUT", "output");
+const FINDINGS: (&str, &str) = ("PINFOLD_FINDINGS", "findings.jsonl");
+const TMPDIR: (&str, &str) = ("TMPDIR", "tmp");
+const LARGEST_OUTPUT: ByteSize = ByteSize(1 << 20);
+const LARGEST_FINDINGS: ByteSize = ByteSize(16 << 20);
+
+#[derive(Serialize)]
+pub struct Input<'a> {
+    pub files: &'a [RepoPath],
+    pub event: &'a str,
+    pub args: &'a [String],
+    pub needs: &'a Value,
+}
+
+pub fn describe_needs(job: &PlannedJob<'_>, records: &[JobRecord]) -> Value {
+    let needs = job.needs.iter().map(|(need, _)| &records[need.0]);
+    let describe =
+        |need: &JobRecord| json!({ "status": need.status, "outputs": need.details.outputs });
+    needs
+        .map(|need| (need.name.as_str(), describe(need)))
+        .collect()
+}
+
+pub struct Exchange(Scratch);
+
+impl Exchange {
+    pub fn prepare(scratch: Scratch, input: &Input<'_>) -> Result<Self> {
+        let mut document = serde_json::to_value(input)?;
+        document["with"] = json!({});
+        document["matrix"] = json!({});
+        fs::write(scratch.0.join(INPUT.1), document.to_string())?;
+        fs::write(scratch.0.join(OUTPUT.1), "")?;
+        fs::write(scratch.0.join(FINDINGS.1), "")?;
+        fs::create_dir(scratch.0.join(TMPDIR.1))?;
+        Ok(Self(scratch))
+    }
+
+    pub fn directory(&self) -> &Path {
+        &self.0.0
+    }
+
+    /// Each variable, with the name of its file in the directory.
+    pub const VARIABLES: [(&str, &str); 4] = [INPUT, OUTPUT, FINDINGS, TMPDIR];
+
+    pub fn collect(&self, details: &mut JobDetails) -> Result<()> {
+        let outputs = self
+            .read(OUTPUT.1, LARGEST_OUTPUT)
+            .and_then(|text| parse_outputs(&text));
+        details.outputs = outputs.with_context(|| format!("cannot use its {}", OUTPUT.0))?;
+        let findings = self
+            .read(FINDINGS.1, LARGEST_FINDINGS)
+            .and_then(|text| parse_findings(&text));
+        details.findings = findings.with_context(|| format!("cannot use its {}", FINDINGS.0))?;
+        Ok(())
+    }
+
+    /// The job may have put a link or a FIFO in the file's place.
+    fn read(&self, name: &str, most: ByteSize) -> Result<String> {
+        let path = RepoPath::from_encoded(name).context("not a name")?;
+        let file = match Tree::open(self.directory(), Spelling::Real)?.open_file(&path) {
+            Ok((file, _)) => file,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(String::new()),
+            Err(_) => bail!("it is not a regular file"),
+        };
+        let mut bytes = Vec::new();
+        file.take(most.0 + 1).read_to_end(&mut bytes)?;
+        ensure!(
+            bytes.len() as u64 <= most.0,
+            "it is larger than the limit of {most}"
+        );
+        Ok(String::from_utf8_lossy(&bytes)
+            .trim_start_matches('\u{feff}')
+            .to_owned())
+    }
+}
+
+fn numbered_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    (1..)
+        .zip(text.lines())
+        .filter(|(_, line)| !line.trim().is_empty())
+}
+
+fn parse_outputs(text: &str) -> Result<Outputs> {
+    if text.trim_start().starts_with('{') {
+        return serde_json::from_str(text).context("it starts as a JSON object but is not one");
+    }
+    let pairs = numbered_lines(text).map(|(number, line)| match line.split_once('=') {
+        Some((key, value)) if !key.trim().is_empty() => Ok((key.trim().to_owned(), value.into())),
+        _ => bail!("line {number} is not `key=value`; write such lines, or one JSON object"),
+    });
+    pairs.collect()
+}
+
+fn parse_findings(text: &str) -> Result<Vec<Finding>> {
+    let parse = |(number, line)| {
+        serde_json::from_str(line)
+            .with_context(|| format!("line {number} is not a JSON object with a `message`"))
+    };
+    numbered_lines(text).map(parse).collect()
+}

@@ -1,0 +1,131 @@
+//! Carries out a plan: feeds the scheduler, stores what it decides, and gives each job a thread.
+
+mod attempt;
+mod exchange;
+mod family;
+mod guest;
+mod invocation;
+mod local;
+mod outcome;
+mod output;
+mod progress;
+mod signals;
+mod watchdog;
+
+use std::num::NonZeroUsize;
+use std::sync::{OnceLock, mpsc};
+
+use anyhow::{Result, anyhow};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use crate::config::Config;
+use crate::dirs::UserDirs;
+use crate::git::Checkout;
+use crate::plan::Plan;
+use crate::policy::Standing;
+use crate::record::{Observer, RunId, RunRecord};
+use crate::sandbox::{Engine, process};
+use crate::schedule::JobId;
+use crate::view::{Content, Workspace};
+use outcome::Outcome;
+use progress::Progress;
+
+/// Where a run takes place, and for whom.
+pub struct Setting {
+    pub checkout: Checkout,
+    pub dirs: UserDirs,
+    pub config: Config,
+}
+
+pub struct Options {
+    pub standing: Standing,
+    pub slots: Option<NonZeroUsize>,
+    pub fail_fast: bool,
+    /// `$1` and on, for every job.
+    pub arguments: Vec<String>,
+    pub streams: Streams,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Streams {
+    /// Jobs have no input, and their output goes to the observer.
+    Captured,
+    /// The one job has pinfold's own standard streams.
+    PassedThrough,
+}
+
+/// What all of a run's jobs share.
+struct Run<'a> {
+    id: &'a RunId,
+    plan: &'a Plan<'a>,
+    setting: &'a Setting,
+    options: &'a Options,
+    observer: std::sync::Arc<dyn Observer>,
+    workspace: Workspace<'a>,
+    runtime: Handle,
+    engine: OnceLock<Result<Engine>>,
+    /// Cancelled when the user will not wait for jobs to stop by themselves.
+    impatience: CancellationToken,
+}
+
+impl Run<'_> {
+    fn engine(&self) -> Result<&Engine> {
+        let engine = self
+            .engine
+            .get_or_init(|| Engine::new(self.setting.dirs.cache.join("compiled")));
+        engine
+            .as_ref()
+            .map_err(|error| anyhow!("cannot start wasmtime: {error:#}"))
+    }
+}
+
+enum Message {
+    Ended(JobId, Box<Outcome>),
+    Interrupt,
+}
+
+pub fn execute(
+    id: &RunId,
+    (plan, content): (&Plan<'_>, Content),
+    setting: &Setting,
+    options: &Options,
+    observer: std::sync::Arc<dyn Observer>,
+) -> Result<RunRecord> {
+    process::allow_many_open_files();
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(2)
+        .enable_all()
+        .build()?;
+    let run = Run {
+        workspace: Workspace::open(
+            id,
+            &setting.checkout,
+            content,
+            &setting.dirs,
+            setting.config.cache.size,
+        )?,
+        runtime: runtime.handle().clone(),
+        engine: OnceLock::new(),
+        impatience: CancellationToken::new(),
+        id,
+        plan,
+        setting,
+        options,
+        observer,
+    };
+    let (sender, messages) = mpsc::channel();
+    signals::forward(&run, sender.clone())?;
+    let record = std::thread::scope(|threads| {
+        let mut progress = Progress::begin(&run, threads, sender);
+        while !progress.is_settled() {
+            let first = messages.recv().expect("the progress holds a sender");
+            progress.advance([first].into_iter().chain(messages.try_iter()));
+        }
+        progress.finish()
+    });
+    drop(run);
+    // A stopped guest may have left a thread blocked in the file system for good.
+    runtime.shutdown_background();
+    Ok(record)
+}

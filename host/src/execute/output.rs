@@ -1,0 +1,151 @@
+//! Takes a job's output as it comes: counts it, makes it harmless, and hands on whole lines.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use super::Streams;
+use super::attempt::Attempt;
+use crate::record::Observer;
+use crate::sandbox::{Brake, Halt, Output, Stream};
+use crate::store::LogWriter;
+use crate::sync::Unpoisoned;
+use crate::text::{EscapeFilter, inert};
+use crate::units::ByteSize;
+use crate::workflow::JobName;
+
+/// A longer line is broken, so that memory stays bounded.
+const LONGEST_LINE: usize = 64 * 1024;
+
+pub struct JobOutput {
+    job: JobName,
+    observer: Arc<dyn Observer>,
+    streams: Streams,
+    limit: Option<ByteSize>,
+    brake: Brake,
+    /// Paths in pinfold's cache, and what stands for each in what the user reads.
+    renamings: [(String, String); 2],
+    state: Mutex<State>,
+}
+
+struct State {
+    written: u64,
+    /// For standard output and standard error.
+    channels: [Channel; 2],
+    log: LogWriter,
+}
+
+#[derive(Default)]
+struct Channel {
+    filter: EscapeFilter,
+    unfinished_line: String,
+}
+
+impl JobOutput {
+    pub fn new(
+        attempt: &Attempt<'_>,
+        limit: Option<ByteSize>,
+        directory: &Path,
+        home: &Path,
+    ) -> Self {
+        let (run, root) = (attempt.run, &attempt.run.setting.checkout.root);
+        let log = LogWriter::new(&run.setting.dirs, run.id, attempt.id.0, 1);
+        Self {
+            job: attempt.planned.job.name.clone(),
+            observer: Arc::clone(&run.observer),
+            streams: run.options.streams,
+            brake: attempt.brake.clone(),
+            renamings: [(directory, root.as_path()), (home, Path::new("~"))].map(
+                |(inner, outer)| {
+                    (
+                        inner.display().to_string(),
+                        inert(&outer.to_string_lossy()).into_owned(),
+                    )
+                },
+            ),
+            state: Mutex::new(State {
+                written: 0,
+                channels: Default::default(),
+                log,
+            }),
+            limit,
+        }
+    }
+
+    pub fn finish(&self) {
+        let State { channels, log, .. } = &mut *self.state.unpoisoned();
+        for (channel, stream) in channels.iter_mut().zip([Stream::Stdout, Stream::Stderr]) {
+            let mut rest = String::new();
+            channel.filter.finish(&mut rest);
+            self.pass_through(stream, &[], &rest);
+            let line = std::mem::take(&mut channel.unfinished_line) + &rest;
+            if !line.is_empty() {
+                self.emit(line + "\n", log);
+            }
+        }
+    }
+
+    fn emit(&self, mut lines: String, log: &mut LogWriter) {
+        for (inner, outer) in &self.renamings {
+            if lines.contains(inner) {
+                lines = lines.replace(inner, outer);
+            }
+        }
+        log.write(&lines);
+        self.observer.job_printed(&self.job, &lines);
+    }
+
+    /// A pipe or a file gets the very bytes, and a terminal only what has passed the filter.
+    fn pass_through(&self, stream: Stream, raw: &[u8], filtered: &str) {
+        fn send(mut to: impl Write + IsTerminal, raw: &[u8], filtered: &str) -> io::Result<()> {
+            to.write_all(if to.is_terminal() {
+                filtered.as_bytes()
+            } else {
+                raw
+            })?;
+            to.flush()
+        }
+        let sent = match (self.streams, stream) {
+            (Streams::Captured, _) => Ok(()),
+            (Streams::PassedThrough, Stream::Stdout) => send(io::stdout().lock(), raw, filtered),
+            (Streams::PassedThrough, Stream::Stderr) => send(io::stderr().lock(), raw, filtered),
+        };
+        if sent.is_err() {
+            self.brake.pull(Halt::OutputClosed);
+        }
+    }
+}
+
+impl Output for JobOutput {
+    fn write(&self, stream: Stream, mut bytes: &[u8]) {
+        let State {
+            written,
+            channels,
+            log,
+        } = &mut *self.state.unpoisoned();
+        if let Some(limit) = self
+            .limit
+            .filter(|limit| *written + bytes.len() as u64 > limit.0)
+        {
+            bytes = &bytes[..(limit.0 - *written) as usize];
+            self.brake.pull(Halt::Output(limit));
+        }
+        *written += bytes.len() as u64;
+        let Channel {
+            filter,
+            unfinished_line: line,
+        } = &mut channels[stream as usize];
+        for piece in bytes.chunks(LONGEST_LINE) {
+            let start = line.len();
+            filter.push(piece, line);
+            self.pass_through(stream, piece, &line[start..]);
+            if let Some(newline) = line[start..].rfind('\n') {
+                let rest = line.split_off(start + newline + 1);
+                self.emit(std::mem::replace(line, rest), log);
+            }
+            if line.len() >= LONGEST_LINE {
+                self.emit(std::mem::take(line) + "\n", log);
+            }
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! Pulls a job's brake when it runs out of time or disk.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use tokio::runtime::Handle;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::attempt::{Attempt, Stage};
+use crate::dirs;
+use crate::policy::Files;
+use crate::sandbox::{Brake, Halt};
+use crate::units::{ByteSize, TimeSpan};
+use crate::view::{Tenancy, disk_usage};
+
+const SHORTEST_PAUSE: Duration = Duration::from_millis(25);
+
+/// No system offers an ordinary user a quota on a directory, so its use is measured again and again.
+pub struct DiskWatch {
+    limit: ByteSize,
+    /// Each with whether it is the user's own.
+    directories: Vec<(PathBuf, bool)>,
+    /// What they held that the job is not charged for.
+    allowance: u64,
+}
+
+impl DiskWatch {
+    pub fn over(stage: &Stage, tenancy: Option<&Tenancy>) -> Result<Option<Self>> {
+        let Stage {
+            capabilities,
+            directory,
+            home,
+            exchange,
+            ..
+        } = stage;
+        let Some(limit) = capabilities.limits.disk else {
+            return Ok(None);
+        };
+        let mut watch = Self {
+            limit,
+            directories: vec![(exchange.directory().to_owned(), false)],
+            allowance: 0,
+        };
+        let mut of_the_user = capabilities.writable.clone();
+        if capabilities.files != Files::ReadOnlyView {
+            watch.directories.push((home.clone(), false));
+            match tenancy {
+                Some(tenancy) => {
+                    watch.allowance = tenancy.placed_bytes();
+                    watch.directories.push((directory.clone(), false));
+                }
+                None => of_the_user.push(directory.clone()),
+            }
+        }
+        for directory in of_the_user {
+            watch.allowance += disk_usage(&directory, true)?;
+            watch.directories.push((directory, true));
+        }
+        Ok(Some(watch))
+    }
+
+    fn check(&self, may_have_open_files: bool) -> Result<(), Halt> {
+        let mut used = if may_have_open_files {
+            self.deleted_but_open()
+        } else {
+            0
+        };
+        for (directory, is_users) in &self.directories {
+            let usage = disk_usage(directory, *is_users);
+            used = used.saturating_add(usage.map_err(|error| {
+                Halt::Fault(format!("cannot measure its use of disk: {error}"))
+            })?);
+        }
+        if used.saturating_sub(self.allowance) > self.limit.0 {
+            return Err(Halt::Disk(self.limit));
+        }
+        Ok(())
+    }
+
+    /// A deleted file keeps its space for as long as the guest holds it open.
+    fn deleted_but_open(&self) -> u64 {
+        use std::os::unix::fs::MetadataExt;
+        let size = |descriptor: PathBuf| {
+            let file = descriptor
+                .metadata()
+                .ok()
+                .filter(|file| file.is_file() && file.nlink() == 0)?;
+            let former = descriptor.read_link().ok()?;
+            self.directories
+                .iter()
+                .any(|(directory, _)| former.starts_with(directory))
+                .then_some(file.len())
+        };
+        dirs::children(Path::new("/proc/self/fd"))
+            .filter_map(size)
+            .fold(0, u64::saturating_add)
+    }
+}
+
+pub struct Watchdog {
+    runtime: Handle,
+    disk: Option<Arc<DiskWatch>>,
+    tasks: Vec<AbortOnDropHandle<()>>,
+}
+
+impl Watchdog {
+    pub fn start(
+        attempt: &Attempt<'_>,
+        time: Option<TimeSpan>,
+        disk: Option<DiskWatch>,
+    ) -> Result<Self> {
+        let (runtime, disk) = (attempt.run.runtime.clone(), disk.map(Arc::new));
+        let clock = time.map(|time| runtime.spawn(watch_time(time, attempt.brake.clone())));
+        let gauge = disk
+            .clone()
+            .map(|disk| runtime.spawn(watch_disk(disk, attempt.brake.clone())));
+        let tasks = clock
+            .into_iter()
+            .chain(gauge)
+            .map(AbortOnDropHandle::new)
+            .collect();
+        Ok(Self {
+            runtime,
+            disk,
+            tasks,
+        })
+    }
+
+    /// Does the job's work on this thread. A job that ends between two measurements is measured too.
+    pub fn guard(self, work: impl Future<Output = Result<i32, Halt>>) -> Result<i32, Halt> {
+        let code = self.runtime.block_on(work)?;
+        drop(self.tasks);
+        self.disk.map_or(Ok(()), |disk| disk.check(false))?;
+        Ok(code)
+    }
+}
+
+async fn watch_time(limit: TimeSpan, brake: Brake) {
+    tokio::time::sleep(limit.0).await;
+    brake.pull(Halt::Time(limit));
+}
+
+async fn watch_disk(disk: Arc<DiskWatch>, brake: Brake) {
+    let mut pause = SHORTEST_PAUSE;
+    loop {
+        tokio::time::sleep(pause).await;
+        let (started, disk) = (Instant::now(), Arc::clone(&disk));
+        if let Ok(Err(halt)) = tokio::task::spawn_blocking(move || disk.check(true)).await {
+            return brake.pull(halt);
+        }
+        // Measuring takes at most a tenth of one processor, unless that would leave long gaps.
+        pause = (started.elapsed() * 9).clamp(SHORTEST_PAUSE, Duration::from_secs(1));
+    }
+}

@@ -1,0 +1,202 @@
+//! A parsed file as a tree with positions, and typed access that reports instead of stopping.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use crate::text::{list, nearest};
+use crate::workflow::{Problems, Span};
+
+pub struct Node {
+    pub span: Span,
+    pub value: Value,
+}
+
+pub enum Value {
+    Text(String),
+    Integer(i64),
+    Flag(bool),
+    /// A fraction or a date, as it was written: `1.10` is not `1.1`.
+    Literal(String),
+    List(Vec<Node>),
+    Table(Vec<Entry>),
+}
+
+pub struct Entry {
+    pub key: String,
+    pub key_span: Span,
+    pub node: Node,
+}
+
+/// A value under a key. An accessor that returns nothing has reported why.
+#[derive(Clone, Copy)]
+pub struct Item<'a> {
+    pub key: &'a str,
+    pub key_span: &'a Span,
+    pub node: &'a Node,
+    pub problems: &'a Problems,
+}
+
+impl<'a> Item<'a> {
+    pub fn root(node: &'a Node, problems: &'a Problems) -> Self {
+        Self {
+            key: "the file",
+            key_span: &node.span,
+            node,
+            problems,
+        }
+    }
+
+    pub fn error(self, message: impl Into<String>, help: impl Into<String>) {
+        self.problems.error(&self.node.span, message, help);
+    }
+
+    pub fn key_error(self, message: impl Into<String>, help: impl Into<String>) {
+        self.problems.error(self.key_span, message, help);
+    }
+
+    fn expected<T>(self, kind: &str, help: &str) -> Option<T> {
+        let found = match self.node.value {
+            Value::Text(_) => "text",
+            Value::Integer(_) | Value::Literal(_) => "a number",
+            Value::Flag(_) => "true or false",
+            Value::List(_) => "a list",
+            Value::Table(_) => "a table",
+        };
+        self.error(format!("`{}` takes {kind}, not {found}", self.key), help);
+        None
+    }
+
+    pub fn text(self) -> Option<&'a str> {
+        match &self.node.value {
+            Value::Text(text) if text.contains('\0') => {
+                self.error(format!("`{}` holds a NUL character", self.key), "remove it");
+                None
+            }
+            Value::Text(text) => Some(text),
+            _ => self.expected("text", "write one value, in quotes"),
+        }
+    }
+
+    /// Text, or a number or flag as text.
+    pub fn scalar(self) -> Option<String> {
+        match &self.node.value {
+            Value::Integer(integer) => Some(integer.to_string()),
+            Value::Flag(flag) => Some(flag.to_string()),
+            Value::Literal(text) => Some(text.clone()),
+            _ => self.text().map(str::to_owned),
+        }
+    }
+
+    pub fn flag(self) -> Option<bool> {
+        match self.node.value {
+            Value::Flag(flag) => Some(flag),
+            _ => self.expected("true or false", "write true or false, without quotes"),
+        }
+    }
+
+    /// A value whose parser says in its error what to write instead.
+    pub fn parsed<T: FromStr<Err: Display>>(self) -> Option<T> {
+        let text = self.scalar()?;
+        let report = |help: T::Err| {
+            self.error(
+                format!("`{text}` is not a valid value for `{}`", self.key),
+                help.to_string(),
+            );
+        };
+        text.parse().map_err(report).ok()
+    }
+
+    pub fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Option<T> {
+        let text = self.text()?;
+        let chosen = choices.iter().find(|(name, _)| *name == text);
+        if chosen.is_none() {
+            let help = suggestion(text, choices.iter().map(|(name, _)| *name), "choose one of");
+            self.error(
+                format!("`{text}` is not a valid value for `{}`", self.key),
+                help,
+            );
+        }
+        chosen.map(|(_, value)| *value)
+    }
+
+    /// The elements of a list, or the value itself where it stands alone.
+    pub fn each(self) -> impl Iterator<Item = Self> {
+        let nodes = match &self.node.value {
+            Value::List(nodes) => nodes,
+            _ => std::slice::from_ref(self.node),
+        };
+        nodes.iter().map(move |node| Self { node, ..self })
+    }
+
+    /// A table whose keys are the user's own names.
+    pub fn entries(self) -> impl Iterator<Item = Self> {
+        let entries = match &self.node.value {
+            Value::Table(entries) => Some(entries),
+            _ => self.expected(
+                "a table",
+                "write it as { key = value }, or under a [header]",
+            ),
+        };
+        entries.into_iter().flatten().map(move |entry| Self {
+            key: &entry.key,
+            key_span: &entry.key_span,
+            node: &entry.node,
+            problems: self.problems,
+        })
+    }
+
+    /// Reads a table with fixed keys. Any key that `read` does not ask for is an error.
+    pub fn fields<T>(self, read: impl FnOnce(&mut Fields<'a>) -> T) -> T {
+        let mut fields = Fields {
+            items: self.entries().collect(),
+            known: Vec::new(),
+        };
+        let value = read(&mut fields);
+        for item in fields
+            .items
+            .iter()
+            .filter(|item| !fields.known.contains(&item.key))
+        {
+            if !self.problems.is_full() {
+                let help = suggestion(
+                    item.key,
+                    fields.known.iter().copied(),
+                    "the keys here include",
+                );
+                item.key_error(format!("unknown key `{}`", item.key), help);
+            }
+        }
+        value
+    }
+
+    pub fn is_table(self) -> bool {
+        matches!(self.node.value, Value::Table(_))
+    }
+}
+
+pub struct Fields<'a> {
+    items: Vec<Item<'a>>,
+    known: Vec<&'static str>,
+}
+
+impl<'a> Fields<'a> {
+    pub fn get(&mut self, key: &'static str) -> Option<Item<'a>> {
+        self.known.push(key);
+        self.items.iter().find(|item| item.key == key).copied()
+    }
+
+    pub fn each(&mut self, key: &'static str) -> impl Iterator<Item = Item<'a>> + use<'a> {
+        self.get(key).into_iter().flat_map(Item::each)
+    }
+}
+
+pub fn suggestion<'a>(
+    written: &str,
+    valid: impl Iterator<Item = &'a str> + Clone,
+    lead: &str,
+) -> String {
+    match nearest(written, valid.clone()) {
+        Some(name) => format!("did you mean `{name}`?"),
+        None => format!("{lead}: {}", list(valid)),
+    }
+}

@@ -1,0 +1,106 @@
+//! Reads where a job runs and what it asks for. A key that would not be enforced there is an error.
+
+use std::time::Duration;
+
+use super::job::patterns;
+use super::{VARIABLE_NAME_HELP, is_variable_name};
+use crate::formats::node::{Fields, Item};
+use crate::policy::{Key, why_not_enforced};
+use crate::units::TimeSpan;
+use crate::workflow::{Allow, Isolation, Job, Place};
+
+const LONGEST_TIMEOUT: TimeSpan = TimeSpan(Duration::from_hours(24));
+
+pub fn isolation(item: Item<'_>) -> Option<Isolation> {
+    item.choice(&[
+        ("strict", Isolation::Strict),
+        ("balanced", Isolation::Balanced),
+        ("relaxed", Isolation::Relaxed),
+    ])
+}
+
+pub fn read_into(job: &mut Job, fields: &mut Fields<'_>, default: Isolation) {
+    let runs_on = fields.get("runs-on");
+    let is_local = runs_on.and_then(|place| place.choice(&[("sandbox", false), ("local", true)]));
+    let own_isolation = fields.get("isolation");
+    let place = match is_local {
+        Some(true) => Place::Local,
+        _ => Place::Sandbox(own_isolation.and_then(isolation).unwrap_or(default)),
+    };
+    job.place = place;
+    enforced(own_isolation, Key::Isolation, place);
+    job.limits.time = fields.get("timeout").and_then(timeout);
+    job.writes = enforced(fields.get("writes"), Key::Writes, place).and_then(patterns);
+    if let Some(allow) = fields.get("allow") {
+        job.allow = allow.fields(|fields| {
+            let mut list = |name, key| {
+                enforced(fields.get(name), key, place)
+                    .into_iter()
+                    .flat_map(Item::each)
+            };
+            Allow {
+                read: list("read", Key::AllowRead).filter_map(path).collect(),
+                write: list("write", Key::AllowWrite).filter_map(path).collect(),
+                net: list("net", Key::AllowNet)
+                    .filter_map(Item::parsed)
+                    .collect(),
+                env: list("env", Key::AllowEnv)
+                    .filter_map(variable_pattern)
+                    .collect(),
+            }
+        });
+    }
+    if let Some(limits) = fields.get("limits") {
+        limits.fields(|fields| {
+            job.limits.memory =
+                enforced(fields.get("memory"), Key::Limit, place).and_then(Item::parsed);
+            job.limits.disk =
+                enforced(fields.get("disk"), Key::Limit, place).and_then(Item::parsed);
+            job.limits.output = fields.get("output").and_then(Item::parsed);
+        });
+    }
+}
+
+fn enforced(item: Option<Item<'_>>, key: Key, place: Place) -> Option<Item<'_>> {
+    let item = item?;
+    if let Some(help) = why_not_enforced(key, place) {
+        item.key_error(
+            format!("`{}` has no effect on a {place} job", item.key),
+            help,
+        );
+    }
+    Some(item)
+}
+
+fn timeout(item: Item<'_>) -> Option<TimeSpan> {
+    let timeout = item.parsed()?;
+    if timeout > LONGEST_TIMEOUT {
+        item.error(
+            format!("a timeout is at most {LONGEST_TIMEOUT}"),
+            "shorten it, or split the job",
+        );
+    }
+    Some(timeout)
+}
+
+fn path(item: Item<'_>) -> Option<String> {
+    let text = item.text()?;
+    if text.is_empty() {
+        item.error(
+            "this path is empty",
+            "name a file or directory, such as \"~/.cache/tool\"",
+        );
+    }
+    Some(text.to_owned())
+}
+
+fn variable_pattern(item: Item<'_>) -> Option<String> {
+    let text = item.text()?;
+    if !is_variable_name(text.strip_suffix('*').unwrap_or(text)) {
+        item.error(
+            format!("`{text}` is not a variable's name"),
+            VARIABLE_NAME_HELP,
+        );
+    }
+    Some(text.to_owned())
+}

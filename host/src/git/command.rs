@@ -1,0 +1,145 @@
+//! Starts git so that it runs nothing that the repository controls.
+
+use std::env;
+use std::ffi::OsStr;
+use std::io::Write;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+use std::thread;
+
+use anyhow::{Context, Result, bail};
+
+/// Settings under which plumbing would start other programs, or obey a directory of the work tree
+/// that is laid out as a bare repository.
+const SAFE_SETTINGS: [&str; 4] = [
+    "-c",
+    "core.fsmonitor=false",
+    "-c",
+    "safe.bareRepository=explicit",
+];
+
+/// Variables that would change how the paths that pinfold passes are read.
+const PATHSPEC_VARIABLES: [&str; 4] = [
+    "GIT_LITERAL_PATHSPECS",
+    "GIT_GLOB_PATHSPECS",
+    "GIT_NOGLOB_PATHSPECS",
+    "GIT_ICASE_PATHSPECS",
+];
+
+pub struct Git {
+    command: Command,
+    name: String,
+    input: Vec<u8>,
+}
+
+impl Git {
+    pub fn new(directory: &Path, arguments: &[&str]) -> Self {
+        let mut command = Command::new(program_outside_repository("git", directory));
+        command
+            .current_dir(directory)
+            .args(SAFE_SETTINGS)
+            .args(arguments);
+        command
+            .env("GIT_OPTIONAL_LOCKS", "0")
+            .env("GIT_NO_LAZY_FETCH", "1");
+        for name in PATHSPEC_VARIABLES {
+            command.env_remove(name);
+        }
+        // In a group of its own, Ctrl-C cannot stop it halfway through a change set.
+        command.process_group(0);
+        let name = arguments.first().copied().unwrap_or_default().to_owned();
+        Self {
+            command,
+            name,
+            input: Vec::new(),
+        }
+    }
+
+    pub fn args(&mut self, arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> &mut Self {
+        self.command.args(arguments);
+        self
+    }
+
+    pub fn input(&mut self, input: Vec<u8>) -> &mut Self {
+        self.input = input;
+        self
+    }
+
+    pub fn output(&mut self) -> Result<Vec<u8>> {
+        let output = self.run()?;
+        self.succeeded(output)
+    }
+
+    /// For commands that answer "none" with exit code 1.
+    pub fn or_nothing(&mut self) -> Result<Option<Vec<u8>>> {
+        match self.run()? {
+            output if output.status.code() == Some(1) => Ok(None),
+            output => self.succeeded(output).map(Some),
+        }
+    }
+
+    fn succeeded(&self, output: Output) -> Result<Vec<u8>> {
+        if !output.status.success() {
+            bail!(
+                "git {} failed: {}",
+                self.name,
+                String::from_utf8_lossy(&output.stderr).trim()
+            );
+        }
+        Ok(output.stdout)
+    }
+
+    fn run(&mut self) -> Result<Output> {
+        let stdin = if self.input.is_empty() {
+            Stdio::null()
+        } else {
+            Stdio::piped()
+        };
+        let started = self
+            .command
+            .stdin(stdin)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn();
+        let mut child = started.context("cannot start git; is it installed and on PATH?")?;
+        thread::scope(|scope| {
+            if let Some(mut stdin) = child.stdin.take() {
+                // If git stops reading, its exit status tells why.
+                let input = &self.input;
+                scope.spawn(move || stdin.write_all(input));
+            }
+            Ok(child.wait_with_output()?)
+        })
+    }
+}
+
+/// The nearest directory at or above `directory` that has something that git would open as `.git`.
+pub fn nearest_work_tree(directory: &Path) -> Option<&Path> {
+    let has_git =
+        |ancestor: &&Path| ancestor.join(".git").is_file() || ancestor.join(".git/HEAD").exists();
+    directory.ancestors().find(has_git)
+}
+
+/// Finds `name` on `PATH`, passing over entries that the repository at `directory` could have filled.
+pub fn program_outside_repository(name: &str, directory: &Path) -> PathBuf {
+    let work_tree =
+        nearest_work_tree(directory).filter(|top| env::home_dir().as_deref() != Some(top));
+    let path = env::var_os("PATH").unwrap_or_default();
+    let candidates = env::split_paths(&path)
+        .filter(|entry| entry.is_absolute())
+        .map(|entry| entry.join(name));
+    candidates
+        .filter(|program| {
+            work_tree.is_none_or(|top| top.parent().is_none() || !program.starts_with(top))
+        })
+        .find(|program| program.is_file())
+        .unwrap_or_else(|| Path::new("/usr/bin").join(name))
+}
+
+/// The NUL-terminated fields of git's output.
+pub fn fields(output: &[u8]) -> impl Iterator<Item = &[u8]> {
+    output
+        .split(|byte| *byte == 0)
+        .filter(|field| !field.is_empty())
+}

@@ -1,0 +1,29 @@
+//! pinfold runs a repository's hooks and jobs in WebAssembly sandboxes.
+//!
+//! The product is the `pinfold` command. This library only carries it and offers no other API.
+
+#![deny(unsafe_code)]
+
+mod cli;
+mod config;
+mod digest;
+mod dirs;
+mod execute;
+mod formats;
+mod git;
+mod plan;
+mod policy;
+mod record;
+mod repo_path;
+mod report;
+#[allow(unsafe_code)]
+mod sandbox;
+mod schedule;
+mod store;
+mod sync;
+mod text;
+mod units;
+mod view;
+mod workflow;
+
+pub use cli::main;

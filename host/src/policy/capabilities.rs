@@ -1,0 +1,181 @@
+//! Everything that one job may use, from its profile and from what it asked for and was granted.
+
+use std::env;
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use serde::Deserialize;
+
+use super::profile::{NetworkRule, Profile};
+use super::{Files, Network};
+use crate::dirs::{self, UserDirs};
+use crate::repo_path::RepoPath;
+use crate::units::{ByteSize, TimeSpan};
+use crate::workflow::{Isolation, Job, Place};
+
+#[derive(Clone, Debug)]
+pub struct Capabilities {
+    pub files: Files,
+    pub native_tools: bool,
+    pub network: Network,
+    /// The user's variables that the job is given.
+    pub environment: Vec<(String, String)>,
+    /// Paths below the root that the view shows although git does not.
+    pub shown: Vec<RepoPath>,
+    /// Paths outside the root.
+    pub readable: Vec<PathBuf>,
+    pub writable: Vec<PathBuf>,
+    pub limits: Limits,
+}
+
+/// An absent limit does not apply.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Limits {
+    pub memory: Option<ByteSize>,
+    pub time: Option<TimeSpan>,
+    pub disk: Option<ByteSize>,
+    pub output: Option<ByteSize>,
+    pub handles: Option<usize>,
+}
+
+impl Limits {
+    pub fn of(job: &Job) -> Self {
+        let default = match job.place {
+            Place::Sandbox(isolation) => Profile::of(isolation).limits,
+            Place::Local => Self {
+                time: Profile::of(Isolation::Relaxed).limits.time,
+                ..Self::default()
+            },
+        };
+        Self {
+            memory: job.limits.memory.or(default.memory),
+            time: job.limits.time.or(default.time),
+            disk: job.limits.disk.or(default.disk),
+            output: job.limits.output.or(default.output),
+            handles: default.handles,
+        }
+    }
+}
+
+impl Capabilities {
+    /// Only for a job that has passed the trust gate: all that it asks for is taken as granted.
+    pub fn granted_to(job: &Job, root: &Path, dirs: &UserDirs) -> Result<Self> {
+        let Place::Sandbox(isolation) = job.place else {
+            return Ok(Self::of_the_user(job, dirs));
+        };
+        let profile = Profile::of(isolation);
+        let mut capabilities = Self {
+            files: profile.files,
+            native_tools: profile.native_tools,
+            network: match (profile.network, job.allow.net.as_slice()) {
+                (NetworkRule::Open, _) => Network::Open,
+                (NetworkRule::Never, _) | (_, []) => Network::Closed,
+                (NetworkRule::ByGrant, hosts) => Network::Hosts(hosts.to_vec()),
+            },
+            environment: variables(profile.environment.iter().chain(&job.allow.env)),
+            shown: Vec::new(),
+            readable: Vec::new(),
+            writable: Vec::new(),
+            limits: Limits::of(job),
+        };
+        if profile.files == Files::WorkTree {
+            keeps_private_directories_closed(root, dirs)?;
+        }
+        for written in &job.allow.read {
+            match locate(written, root, dirs)? {
+                Location::Inside(path) => capabilities.shown.push(path),
+                Location::Outside(path) => capabilities.readable.push(path),
+            }
+        }
+        for written in &job.allow.write {
+            match locate(written, root, dirs)? {
+                Location::Inside(_) if profile.files == Files::WorkTree => {}
+                Location::Inside(path) => {
+                    bail!("{path} is in the repository; name it in `writes` instead")
+                }
+                Location::Outside(path) => capabilities.writable.push(path),
+            }
+        }
+        Ok(capabilities)
+    }
+
+    /// What a module in a local job gets.
+    fn of_the_user(job: &Job, dirs: &UserDirs) -> Self {
+        Self {
+            files: Files::WorkTree,
+            native_tools: true,
+            network: Network::Open,
+            environment: variables([&"*".to_owned()].into_iter()),
+            shown: Vec::new(),
+            readable: Vec::new(),
+            writable: dirs
+                .home
+                .iter()
+                .filter(|home| home.is_dir())
+                .cloned()
+                .collect(),
+            limits: Limits::of(job),
+        }
+    }
+}
+
+fn variables<'a>(patterns: impl Iterator<Item = &'a String> + Clone) -> Vec<(String, String)> {
+    let is_listed = |name: &str| {
+        patterns
+            .clone()
+            .any(|pattern| match pattern.strip_suffix('*') {
+                Some(start) => name.starts_with(start),
+                None => name == pattern,
+            })
+    };
+    let as_text = env::vars_os()
+        .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+    as_text.filter(|(name, _)| is_listed(name)).collect()
+}
+
+enum Location {
+    Inside(RepoPath),
+    Outside(PathBuf),
+}
+
+/// A path below the root is never resolved here, since the repository controls the links in it.
+fn locate(written: &str, root: &Path, dirs: &UserDirs) -> Result<Location> {
+    let absolute = match Path::new(written).strip_prefix("~") {
+        Ok(rest) => dirs
+            .home
+            .as_ref()
+            .context("no home directory is known; set HOME")?
+            .join(rest),
+        Err(_) => root.join(written),
+    };
+    let mut path = PathBuf::new();
+    for component in absolute.components() {
+        match component {
+            Component::ParentDir => drop(path.pop()),
+            other => path.push(other),
+        }
+        if !path.starts_with(root) {
+            path = dirs::resolve(&path);
+        }
+    }
+    keeps_private_directories_closed(&path, dirs)?;
+    match path.strip_prefix(root) {
+        Ok(rest) => RepoPath::from_bytes(rest.as_os_str().as_encoded_bytes())
+            .map(Location::Inside)
+            .context("the whole repository cannot be granted; name a path in it, or choose the relaxed profile"),
+        Err(_) => Ok(Location::Outside(path)),
+    }
+}
+
+fn keeps_private_directories_closed(path: &Path, dirs: &UserDirs) -> Result<()> {
+    let is_open = dirs.private().any(|private| private.starts_with(path))
+        || dirs.own().iter().any(|own| path.starts_with(own));
+    ensure!(
+        !is_open,
+        "{} would open the home directory or pinfold's own files, which no sandbox gets; \
+         use a narrower directory, or runs-on = \"local\"",
+        path.display()
+    );
+    Ok(())
+}

@@ -1,0 +1,172 @@
+//! What happened in a run. These types are the JSON report, so fields are only ever added.
+
+mod observer;
+mod status;
+
+use std::fmt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize, Serializer};
+
+pub use observer::Observer;
+pub use status::{JobStatus, RunStatus};
+
+use crate::repo_path::RepoPath;
+use crate::workflow::JobName;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RunId(pub String);
+
+impl RunId {
+    /// Random from the first digit on, so that a short prefix names one run.
+    pub fn generate() -> Self {
+        use std::hash::{BuildHasher, RandomState};
+        let random = RandomState::new().hash_one(jiff::Timestamp::now());
+        Self(format!("{:012x}", random >> 16))
+    }
+}
+
+impl fmt::Display for RunId {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&self.0)
+    }
+}
+
+/// An instant, in microseconds since 1970.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Moment(pub i64);
+
+impl Moment {
+    pub fn now() -> Self {
+        Self(jiff::Timestamp::now().as_microsecond())
+    }
+
+    pub fn timestamp(self) -> jiff::Timestamp {
+        jiff::Timestamp::from_microsecond(self.0).unwrap_or_default()
+    }
+
+    pub fn until(self, later: Self) -> Duration {
+        Duration::from_micros(later.0.saturating_sub(self.0).try_into().unwrap_or(0))
+    }
+}
+
+/// Always with six decimals, so that the texts sort as the instants do.
+impl Serialize for Moment {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&format_args!("{:.6}", self.timestamp()))
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct RunHeader {
+    pub id: RunId,
+    pub status: RunStatus,
+    pub event: String,
+    #[serde(serialize_with = "lossy_path")]
+    pub root: PathBuf,
+    pub started_at: Moment,
+    pub finished_at: Option<Moment>,
+}
+
+pub fn lossy_path<S: Serializer>(path: &std::path::Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(&path.display())
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct RunRecord {
+    #[serde(flatten)]
+    pub header: RunHeader,
+    pub jobs: Vec<JobRecord>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct JobRecord {
+    pub name: JobName,
+    pub status: JobStatus,
+    pub reason: Option<String>,
+    pub exit_code: Option<i32>,
+    pub attempts: u32,
+    pub started_at: Option<Moment>,
+    pub finished_at: Option<Moment>,
+    #[serde(flatten)]
+    pub details: JobDetails,
+}
+
+impl JobRecord {
+    pub fn pending(name: JobName) -> Self {
+        Self {
+            name,
+            status: JobStatus::Pending,
+            reason: None,
+            exit_code: None,
+            attempts: 0,
+            started_at: None,
+            finished_at: None,
+            details: JobDetails::default(),
+        }
+    }
+
+    pub fn duration(&self) -> Option<Duration> {
+        Some(self.started_at?.until(self.finished_at?))
+    }
+
+    /// The job failed, whether or not `ignore-failure` turned that into a success.
+    pub fn went_wrong(&self) -> bool {
+        self.status == JobStatus::Failed || self.details.failure_ignored
+    }
+}
+
+pub type Outputs = serde_json::Map<String, serde_json::Value>;
+
+/// What an attempt produced.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct JobDetails {
+    pub outputs: Outputs,
+    pub findings: Vec<Finding>,
+    pub cached: bool,
+    pub changes: Changes,
+    pub denials: Vec<Denial>,
+    pub failure_ignored: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Finding {
+    pub path: Option<String>,
+    pub line: Option<u64>,
+    pub column: Option<u64>,
+    #[serde(default = "Finding::default_level")]
+    pub level: String,
+    pub message: String,
+}
+
+impl Finding {
+    fn default_level() -> String {
+        "error".to_owned()
+    }
+}
+
+/// What became of each path that a job changed in its view.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Changes {
+    pub applied: Vec<RepoPath>,
+    /// Protected. One of these keeps the whole change set out of the work tree.
+    pub refused: Vec<RepoPath>,
+    /// Edited by someone else meanwhile, in a way that does not merge.
+    pub conflicts: Vec<RepoPath>,
+    /// Not passed on: outside the write scope, or beside a refused change.
+    pub left: Vec<RepoPath>,
+    /// Ignored by git, and kept for the job's dependents and its next run.
+    pub kept: Vec<RepoPath>,
+}
+
+/// Something that the sandbox stopped. Its texts are safe for a terminal.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Denial {
+    pub tried: String,
+    pub rule: String,
+    /// The line of the job's table, or the command, that would allow it.
+    pub allow: Option<String>,
+}

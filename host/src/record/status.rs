@@ -1,0 +1,41 @@
+//! The states of jobs and runs, under the names that reports and the store use.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum JobStatus {
+    Pending,
+    Ready,
+    Running,
+    Success,
+    Failed,
+    Skipped,
+    DepFailed,
+    Blocked,
+    Cancelled,
+}
+
+impl JobStatus {
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Self::Pending | Self::Ready | Self::Running)
+    }
+
+    /// A need that ended so stops its dependents, unless the edge says `if-failed = "run"`.
+    pub fn is_failure(self) -> bool {
+        matches!(self, Self::Failed | Self::DepFailed | Self::Cancelled)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum RunStatus {
+    Running,
+    Success,
+    Failed,
+    /// Nothing failed, but some jobs wait for trust.
+    Blocked,
+    Cancelled,
+}
+
+crate::text::display_as_serialized!(JobStatus, RunStatus);

@@ -1,0 +1,94 @@
+//! Shows what a run would do, and what its jobs ask for.
+
+use serde_json::{Value, json};
+
+use super::console::{FAINT, NOTABLE, STRONG, styled};
+use crate::plan::{Hold, Plan, PlannedJob};
+use crate::record::JobStatus;
+use crate::text::{count, inert, list};
+
+pub fn render(plan: &Plan<'_>) -> String {
+    let mut text = format!(
+        "{} for {} ({})\n",
+        count(plan.jobs.len(), "job"),
+        inert(&plan.event),
+        plan.mode
+    );
+    for planned in &plan.jobs {
+        let job = planned.job;
+        text += &format!("\n{} ({})\n", styled(STRONG, &job.name), job.place);
+        text.extend(
+            job.description
+                .iter()
+                .map(|description| format!("  about: {}\n", inert(description))),
+        );
+        text += &quoted(&job.action.to_string());
+        if !job.needs.is_empty() {
+            text += &format!(
+                "  needs: {}\n",
+                list(job.needs.iter().map(|need| &need.job))
+            );
+        }
+        if let Some(files) = planned.files.as_ref().filter(|files| !files.is_empty()) {
+            text += &format!("  files: {}\n", list(files));
+        }
+        if let Some(hold) = &planned.held {
+            text += &format!(
+                "  {}: {}\n",
+                styled(NOTABLE, status_of(planned)),
+                inert(hold.reason())
+            );
+        }
+    }
+    text
+}
+
+fn status_of(planned: &PlannedJob<'_>) -> JobStatus {
+    match planned.held {
+        None => JobStatus::Pending,
+        Some(Hold::Skipped(_)) => JobStatus::Skipped,
+        Some(Hold::Blocked(_)) => JobStatus::Blocked,
+    }
+}
+
+pub fn as_json(plan: &Plan<'_>) -> Value {
+    let describe = |planned: &PlannedJob<'_>| {
+        json!({
+            "name": planned.job.name,
+            "status": status_of(planned),
+            "reason": planned.held.as_ref().map(Hold::reason),
+            "profile": planned.job.place.to_string(),
+            "needs": planned.job.needs.iter().map(|need| &need.job).collect::<Vec<_>>(),
+            "files": planned.files,
+            "asks": planned.asks.iter().map(ToString::to_string).collect::<Vec<_>>(),
+        })
+    };
+    json!({ "event": plan.event, "mode": plan.mode, "jobs": plan.jobs.iter().map(describe).collect::<Vec<_>>() })
+}
+
+/// A repository's text behind a margin, so that it cannot pass for pinfold's own.
+fn quoted(text: &str) -> String {
+    text.lines()
+        .map(|line| format!("  {} {}\n", styled(FAINT, "│"), inert(line)))
+        .collect()
+}
+
+/// What the user is shown before being asked for trust.
+pub fn requests(plan: &Plan<'_>) -> String {
+    let blocked = || plan.jobs.iter().filter(|planned| planned.is_blocked());
+    let commands = blocked().map(|planned| {
+        format!(
+            "{} runs:\n{}",
+            styled(STRONG, &planned.job.name),
+            quoted(&planned.job.action.to_string())
+        )
+    });
+    // These come last, where a long script cannot push them off the screen.
+    let asks = blocked().flat_map(|planned| {
+        planned
+            .asks
+            .iter()
+            .map(|ask| format!("{} asks to {ask}\n", styled(STRONG, &planned.job.name)))
+    });
+    commands.chain(asks).collect()
+}

@@ -1,0 +1,61 @@
+//! How a job is stopped from outside, and why. The first reason given is the one that counts.
+
+use std::sync::{Arc, OnceLock};
+
+use tokio_util::sync::CancellationToken;
+
+use crate::units::{ByteSize, TimeSpan};
+
+/// An end that was not the job's own exit.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Halt {
+    #[error("cancelled")]
+    Cancelled,
+    #[error("timed out: it reached its time limit of {0}; `timeout` sets it")]
+    Time(TimeSpan),
+    #[error("it reached its memory limit of {0}; `limits.memory` sets it")]
+    Memory(ByteSize),
+    #[error("it reached its disk limit of {0}; `limits.disk` sets it")]
+    Disk(ByteSize),
+    #[error("it reached its output limit of {0}; `limits.output` sets it")]
+    Output(ByteSize),
+    #[error("it reached its limit of {0} open handles; it must close what it has opened")]
+    Handles(usize),
+    #[error("the reader of its output has gone")]
+    OutputClosed,
+    #[error("it was killed by signal {0}")]
+    Signal(i32),
+    #[error("it trapped: {0}")]
+    Trap(String),
+    /// The job could not be set up, or wound up.
+    #[error("{0}")]
+    Fault(String),
+}
+
+impl From<anyhow::Error> for Halt {
+    fn from(error: anyhow::Error) -> Self {
+        Self::Fault(format!("{error:#}"))
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Brake {
+    reason: Arc<OnceLock<Halt>>,
+    signal: CancellationToken,
+}
+
+impl Brake {
+    pub fn pull(&self, reason: Halt) {
+        let _ = self.reason.set(reason);
+        self.signal.cancel();
+    }
+
+    pub fn check(&self) -> Result<(), Halt> {
+        self.reason.get().cloned().map_or(Ok(()), Err)
+    }
+
+    pub async fn pulled(&self) -> Halt {
+        self.signal.cancelled().await;
+        self.check().err().unwrap_or(Halt::Cancelled)
+    }
+}

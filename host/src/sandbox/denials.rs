@@ -1,0 +1,200 @@
+//! Explains to the user what the sandbox stopped, and what would allow it.
+//!
+//! Nothing here enforces anything, and nothing that it learns goes back to the job.
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use super::mounts::{Access, Mount, resolve};
+use crate::dirs::UserDirs;
+use crate::policy::{Files, is_named_like_a_secret};
+use crate::record::Denial;
+use crate::sync::Unpoisoned;
+use crate::text::inert;
+
+const MOST: usize = 20;
+const USE_BALANCED: &str = "isolation = \"balanced\"";
+
+/// What lies behind a job's mounts.
+#[derive(Clone)]
+pub struct Surroundings {
+    pub files: Files,
+    pub native_tools: bool,
+    /// The real root, and the directory that stands for it.
+    pub root: PathBuf,
+    pub working_directory: PathBuf,
+    pub private_home: PathBuf,
+    pub dirs: UserDirs,
+}
+
+pub struct Denials {
+    surroundings: Surroundings,
+    recorded: Mutex<Vec<Denial>>,
+}
+
+impl Denials {
+    pub fn new(surroundings: Surroundings) -> Self {
+        Self {
+            surroundings,
+            recorded: Mutex::default(),
+        }
+    }
+
+    pub fn take(&self) -> Vec<Denial> {
+        std::mem::take(&mut self.recorded.unpoisoned())
+    }
+
+    fn record(&self, tried: &str, rule: &str, allow: Option<String>) {
+        let tried = inert(&tried[..tried.floor_char_boundary(300)]).into_owned();
+        let denial = Denial {
+            tried,
+            rule: rule.to_owned(),
+            allow: allow.filter(|line| line.len() < 400),
+        };
+        let mut recorded = self.recorded.unpoisoned();
+        if recorded.len() < MOST && !recorded.contains(&denial) {
+            recorded.push(denial);
+        }
+    }
+
+    fn is_strict(&self) -> bool {
+        self.surroundings.files == Files::ReadOnlyView
+    }
+
+    pub(super) fn command(&self, name: &str) {
+        let rule = if self.surroundings.native_tools {
+            "the sandbox shell has no such command, and cannot start native tools"
+        } else {
+            "a strict job may not start native tools"
+        };
+        self.record(
+            &format!("run {name}"),
+            rule,
+            Some("runs-on = \"local\"".to_owned()),
+        );
+    }
+
+    pub(super) fn network(&self, verb: &str, host: &str) {
+        let tried = format!("{verb} {host}");
+        if self.is_strict() {
+            self.record(
+                &tried,
+                "a strict job has no network",
+                Some(USE_BALANCED.to_owned()),
+            );
+        } else {
+            self.record(
+                &tried,
+                "only granted hosts can be reached",
+                Some(grant_line("net", host)),
+            );
+        }
+    }
+
+    /// An operation on `path` has failed. Returns whether the job may know that the sandbox is why.
+    pub(super) fn file(&self, access: Access, path: &Path, mounts: &[Mount]) -> bool {
+        let Surroundings {
+            root,
+            working_directory,
+            private_home,
+            dirs,
+            ..
+        } = &self.surroundings;
+        let Some((mount, rest)) = resolve(mounts, path) else {
+            self.outside(access, path);
+            return true;
+        };
+        let is_in_view = mount.host == *working_directory && working_directory != root;
+        if access == Access::Write && mount.access == Access::Read {
+            if is_in_view {
+                let tried = format!("write {}", rest.display());
+                self.record(
+                    &tried,
+                    "a strict job's files are read-only",
+                    Some(USE_BALANCED.to_owned()),
+                );
+            } else {
+                self.outside(access, path);
+            }
+            return true;
+        }
+        let is_withheld = |real: &Path| {
+            mount.host.join(rest).symlink_metadata().is_err()
+                && (is_named_like_a_secret(&rest.to_string_lossy())
+                    || real.symlink_metadata().is_ok())
+        };
+        match (access, &dirs.home) {
+            (Access::Read, _) if is_in_view && is_withheld(&root.join(rest)) => self.withheld(rest),
+            (Access::Read, Some(home))
+                if mount.host == *private_home && is_withheld(&home.join(rest)) =>
+            {
+                self.outside(access, &home.join(rest));
+            }
+            _ => {}
+        }
+        false
+    }
+
+    fn withheld(&self, path: &Path) {
+        let rule = if path.components().any(|part| part.as_os_str() == ".git") {
+            "git's own files are not shown to jobs"
+        } else {
+            "ignored files, and untracked ones named like secrets, are not shown to jobs"
+        };
+        let path = path.to_string_lossy();
+        self.record(
+            &format!("read {path}"),
+            rule,
+            Some(grant_line("read", &path)),
+        );
+    }
+
+    fn outside(&self, access: Access, path: &Path) {
+        let Surroundings { root, dirs, .. } = &self.surroundings;
+        let in_home = dirs
+            .home
+            .as_ref()
+            .and_then(|home| path.strip_prefix(home).ok());
+        let is_own = dirs.own().iter().any(|own| path.starts_with(own));
+        let rule = match in_home {
+            _ if is_own => "it is outside the job's own directories",
+            _ if path.starts_with(root) => {
+                "the job works in a copy of the repository; use a relative path"
+            }
+            Some(_) => "the home directory is closed",
+            None if path.parent() == Some(Path::new("/tmp")) => {
+                "it is outside the sandbox; the job's own scratch is $TMPDIR"
+            }
+            None => "it is outside the sandbox",
+        };
+        let spelled = |path: &Path| match dirs
+            .home
+            .as_ref()
+            .and_then(|home| path.strip_prefix(home).ok())
+        {
+            Some(rest) => Path::new("~").join(rest).display().to_string(),
+            None => path.display().to_string(),
+        };
+        let (verb, granted) = match access {
+            Access::Read => ("read", path),
+            Access::Write => ("write", path.parent().unwrap_or(path)),
+        };
+        let is_grantable = !(is_own
+            || path.starts_with(root)
+            || dirs.private().any(|private| private.starts_with(granted)));
+        let allow = match access {
+            Access::Write if self.is_strict() => USE_BALANCED.to_owned(),
+            _ => grant_line(verb, &spelled(granted)),
+        };
+        self.record(
+            &format!("{verb} {}", spelled(path)),
+            rule,
+            is_grantable.then_some(allow),
+        );
+    }
+}
+
+/// A line of TOML, whatever the job put in `value`.
+fn grant_line(key: &str, value: &str) -> String {
+    format!("allow.{key} = [{}]", crate::text::json(&value))
+}

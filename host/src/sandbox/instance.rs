@@ -1,0 +1,207 @@
+//! Runs one guest in a fresh instance, which has only what its [`Launch`] gives it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Context;
+use tokio_util::task::AbortOnDropHandle;
+use wasmtime::component::{ResourceTable, ResourceTableError};
+use wasmtime::{Caller, Extern, InstancePre, Memory, Store, Trap, UpdateDeadline};
+use wasmtime_wasi::p1::WasiP1Ctx;
+use wasmtime_wasi::p2::bindings::CommandPre;
+use wasmtime_wasi::{FsPerms, I32Exit, WasiCtx, WasiCtxBuilder, WasiCtxView, WasiView};
+
+use super::memory::MemoryBudget;
+use super::sockets::Gate;
+use super::streams::GuestStream;
+use super::{Access, Brake, Denials, Guest, Halt, Input, Mount, Output, Stream};
+use crate::policy::{Limits, Network};
+
+/// The most that one host call may copy out of a guest.
+const LARGEST_TRANSFER: u64 = 1 << 30;
+
+pub struct Launch<'a> {
+    pub arguments: Vec<String>,
+    pub environment: &'a [(String, String)],
+    /// The working directory comes first: some guests take the first preopen for it.
+    pub mounts: &'a [Mount],
+    /// All mounts are directories that pinfold filled, so no file in them can block a call.
+    pub has_private_mounts_only: bool,
+    pub network: &'a Network,
+    pub limits: Limits,
+    pub input: Input,
+    pub output: Arc<dyn Output>,
+    pub denials: Arc<Denials>,
+    pub brake: &'a Brake,
+}
+
+pub struct ModuleState {
+    pub(super) wasi: WasiP1Ctx,
+    pub(super) mounts: Vec<Mount>,
+    pub(super) denials: Arc<Denials>,
+    budget: MemoryBudget,
+}
+
+pub struct ComponentState {
+    pub(super) wasi: WasiCtx,
+    pub(super) table: ResourceTable,
+    pub(super) gate: Arc<Gate>,
+    budget: MemoryBudget,
+}
+
+impl WasiView for ComponentState {
+    fn ctx(&mut self) -> WasiCtxView<'_> {
+        WasiCtxView {
+            ctx: &mut self.wasi,
+            table: &mut self.table,
+        }
+    }
+}
+
+/// Returns the guest's exit code. The guest computes on the calling thread.
+pub async fn run(guest: &Guest, launch: Launch<'_>) -> Result<i32, Halt> {
+    let wasi = wasi_for(&launch)?;
+    let _interrupter = interrupt_when_pulled(guest.engine(), launch.brake);
+    let instance = async {
+        match guest {
+            Guest::Module(module) => run_module(module, wasi, &launch).await,
+            Guest::Component(component) => run_component(component, wasi, &launch).await,
+        }
+    };
+    // Dropping the instance's future is what ends a host call that it is blocked in.
+    let ended = tokio::select! {
+        biased;
+        halt = launch.brake.pulled() => return Err(halt),
+        ended = instance => ended,
+    };
+    launch.brake.check()?;
+    ended.or_else(|error| interpret(&error, launch.limits))
+}
+
+fn wasi_for(launch: &Launch<'_>) -> anyhow::Result<WasiCtxBuilder> {
+    let mut wasi = WasiCtxBuilder::new();
+    // This comes first, since each preopen takes the setting that is current.
+    wasi.allow_blocking_current_thread(launch.has_private_mounts_only)
+        .args(&launch.arguments)
+        .envs(launch.environment)
+        .initial_cwd(&launch.mounts[0].guest)
+        .max_random_size(16 << 20)
+        .stdout(GuestStream(Arc::clone(&launch.output), Stream::Stdout))
+        .stderr(GuestStream(Arc::clone(&launch.output), Stream::Stderr));
+    match launch.input {
+        Input::Nothing => {}
+        Input::Inherited => drop(wasi.inherit_stdin()),
+    }
+    for mount in launch.mounts {
+        let permissions = match mount.access {
+            Access::Read => FsPerms::ReadOnly,
+            Access::Write => FsPerms::ReadWrite,
+        };
+        let opened = wasi
+            .preopened_dir(&mount.host, &mount.guest, permissions)
+            .map_err(anyhow::Error::from);
+        opened.with_context(|| format!("cannot open {}", mount.host.display()))?;
+    }
+    Ok(wasi)
+}
+
+/// Running code looks at its brake only when the epoch moves, so the epoch moves only then.
+fn interrupt_when_pulled(engine: &wasmtime::Engine, brake: &Brake) -> AbortOnDropHandle<()> {
+    let (engine, brake) = (engine.clone(), brake.clone());
+    AbortOnDropHandle::new(tokio::spawn(async move {
+        brake.pulled().await;
+        loop {
+            engine.increment_epoch();
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    }))
+}
+
+fn limited_store<T>(engine: &wasmtime::Engine, state: T, launch: &Launch<'_>) -> Store<T> {
+    let mut store = Store::new(engine, state);
+    let brake = launch.brake.clone();
+    store.set_epoch_deadline(1);
+    store.epoch_deadline_callback(move |_| {
+        brake.check()?;
+        Ok(UpdateDeadline::Continue(1))
+    });
+    let transfer = launch
+        .limits
+        .memory
+        .map_or(LARGEST_TRANSFER, |memory| memory.0.min(LARGEST_TRANSFER));
+    store.set_hostcall_fuel(transfer as usize);
+    store
+}
+
+async fn run_module(
+    module: &InstancePre<ModuleState>,
+    mut wasi: WasiCtxBuilder,
+    launch: &Launch<'_>,
+) -> wasmtime::Result<i32> {
+    let mut state = ModuleState {
+        wasi: wasi.build_p1(),
+        mounts: launch.mounts.to_vec(),
+        denials: Arc::clone(&launch.denials),
+        budget: MemoryBudget::new(launch.limits.memory),
+    };
+    state
+        .wasi
+        .ctx()
+        .table
+        .set_max_capacity(launch.limits.handles.unwrap_or(usize::MAX));
+    let mut store = limited_store(module.module().engine(), state, launch);
+    store.limiter(|state| &mut state.budget);
+    let instance = module.instantiate_async(&mut store).await?;
+    instance
+        .get_typed_func::<(), ()>(&mut store, "_start")?
+        .call_async(&mut store, ())
+        .await?;
+    Ok(0)
+}
+
+async fn run_component(
+    component: &CommandPre<ComponentState>,
+    mut wasi: WasiCtxBuilder,
+    launch: &Launch<'_>,
+) -> wasmtime::Result<i32> {
+    let mut state = ComponentState {
+        gate: Gate::install(launch.network, &launch.denials, &mut wasi),
+        wasi: wasi.build(),
+        table: ResourceTable::new(),
+        budget: MemoryBudget::new(launch.limits.memory),
+    };
+    state
+        .table
+        .set_max_capacity(launch.limits.handles.unwrap_or(usize::MAX));
+    let mut store = limited_store(component.engine(), state, launch);
+    store.limiter(|state| &mut state.budget);
+    let command = component.instantiate_async(&mut store).await?;
+    Ok(command
+        .wasi_cli_run()
+        .call_run(&mut store)
+        .await?
+        .map_or(1, |()| 0))
+}
+
+fn interpret(error: &wasmtime::Error, limits: Limits) -> Result<i32, Halt> {
+    if let Some(I32Exit(code)) = error.downcast_ref() {
+        Ok(*code)
+    } else if let Some(halt) = error.downcast_ref::<Halt>() {
+        Err(halt.clone())
+    } else if let Some(ResourceTableError::Full) = error.downcast_ref() {
+        Err(Halt::Handles(limits.handles.unwrap_or(usize::MAX)))
+    } else if let Some(trap) = error.downcast_ref::<Trap>() {
+        Err(Halt::Trap(
+            trap.to_string()
+                .trim_start_matches("wasm trap: ")
+                .to_owned(),
+        ))
+    } else {
+        Err(Halt::Trap(error.root_cause().to_string()))
+    }
+}
+
+pub(super) fn memory_of(caller: &mut Caller<'_, ModuleState>) -> wasmtime::Result<Memory> {
+    let memory = caller.get_export("memory").and_then(Extern::into_memory);
+    memory.ok_or_else(|| wasmtime::Error::msg("the module exports no memory"))
+}

@@ -1,0 +1,68 @@
+//! Settings of child processes, and of this one, that the standard library has no safe form of.
+
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit, setsid};
+
+use crate::units::ByteSize;
+
+/// Gives the child a session and a process group of its own. It then has no terminal to prompt on
+/// or to drive, and on Linux it ends with the thread that started it.
+pub fn detach_from_terminal(command: &mut Command) {
+    let detach = || {
+        setsid()?;
+        #[cfg(target_os = "linux")]
+        rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
+        Ok(())
+    };
+    // SAFETY: the closure only makes system calls, which is all that a forked child may do.
+    unsafe { command.pre_exec(detach) };
+}
+
+pub fn cap_memory(command: &mut Command, most: ByteSize) {
+    let cap = |resource, bytes: u64| {
+        let bytes = Some(
+            getrlimit(resource)
+                .maximum
+                .map_or(bytes, |ceiling| ceiling.min(bytes)),
+        );
+        setrlimit(
+            resource,
+            Rlimit {
+                current: bytes,
+                maximum: bytes,
+            },
+        )
+    };
+    // SAFETY: as above.
+    unsafe {
+        command.pre_exec(move || Ok(cap(Resource::Core, 0).and(cap(Resource::Data, most.0))?))
+    };
+}
+
+/// Guests' handles are this process's descriptors, and one job must not use up another's.
+pub fn allow_many_open_files() {
+    const ENOUGH: u64 = 65_536;
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let wanted = maximum.map_or(ENOUGH, |ceiling| ceiling.min(ENOUGH));
+    if current.is_some_and(|current| current < wanted) {
+        let _ = setrlimit(
+            Resource::Nofile,
+            Rlimit {
+                current: Some(wanted),
+                maximum,
+            },
+        );
+    }
+}
+
+/// Whether pinfold was started under `nohup` or the like.
+pub fn ignores_hangup() -> bool {
+    // SAFETY: a zeroed `sigaction` is valid, and with no new action the call only reads.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &raw mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}

@@ -1,0 +1,63 @@
+//! Opens the database and brings it to this release's schema, whose number is its `user_version`.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use rusqlite::Connection;
+use rusqlite::config::DbConfig;
+
+use crate::dirs;
+
+/// Each step leads from the version at its position to the next. Released steps never change.
+/// Times are microseconds since 1970, and `details` is JSON.
+const STEPS: [&str; 1] = ["
+    CREATE TABLE runs (
+        id TEXT PRIMARY KEY, status TEXT NOT NULL, event TEXT NOT NULL, root BLOB NOT NULL,
+        started_at INTEGER NOT NULL, finished_at INTEGER
+    ) STRICT, WITHOUT ROWID;
+    CREATE INDEX runs_by_start ON runs (started_at);
+    CREATE TABLE jobs (
+        run TEXT NOT NULL, position INTEGER NOT NULL, name TEXT NOT NULL, status TEXT NOT NULL,
+        reason TEXT, attempts INTEGER NOT NULL,
+        PRIMARY KEY (run, position)
+    ) STRICT, WITHOUT ROWID;
+    CREATE TABLE attempts (
+        run TEXT NOT NULL, position INTEGER NOT NULL, number INTEGER NOT NULL, status TEXT NOT NULL,
+        reason TEXT, exit_code INTEGER, started_at INTEGER NOT NULL, finished_at INTEGER,
+        details TEXT NOT NULL,
+        PRIMARY KEY (run, position, number)
+    ) STRICT, WITHOUT ROWID;
+"];
+
+pub fn open(path: &Path) -> Result<Connection> {
+    // SQLite does not wait its turn to change the journal mode, nor to read while another does.
+    let lock = dirs::lock_file(&path.with_extension("lock"))?;
+    lock.lock()?;
+    let mut connection = Connection::open(path)?;
+    connection.busy_timeout(Duration::from_secs(10))?;
+    // A checkpoint at every exit would add its waits for the disk to every hook.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+    let found = version(&connection)?;
+    if found < STEPS.len() {
+        connection.pragma_update(None, "journal_mode", "WAL")?;
+        let transaction = connection.transaction()?;
+        for step in &STEPS[found..] {
+            transaction.execute_batch(step)?;
+        }
+        transaction.pragma_update(None, "user_version", STEPS.len() as u32)?;
+        transaction.commit()?;
+    }
+    connection.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 200")?;
+    Ok(connection)
+}
+
+fn version(connection: &Connection) -> Result<usize> {
+    let version =
+        connection.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))? as usize;
+    ensure!(
+        version <= STEPS.len(),
+        "it was written by a newer pinfold; upgrade to use it"
+    );
+    Ok(version)
+}

@@ -1,0 +1,10 @@
+//! Text from outside: decoding it, and keeping it from driving a terminal.
+
+mod decode;
+mod escape;
+mod words;
+
+pub use decode::decode;
+pub use escape::{EscapeFilter, inert, inert_lines, is_unsafe, json};
+pub(crate) use words::display_as_serialized;
+pub use words::{count, list, nearest};

@@ -1,0 +1,18 @@
+//! End-to-end tests of the real binary, in one program so that it is linked once.
+
+mod change_set;
+mod display;
+mod example;
+mod exec;
+mod guests;
+mod history;
+mod limits;
+mod local;
+mod profiles;
+mod protected;
+mod scheduling;
+mod shell;
+mod support;
+mod undo;
+mod validation;
+mod views;

@@ -1,0 +1,22 @@
+//! A throwaway user with a throwaway repository, and the means to check what pinfold does there.
+
+mod process;
+mod project;
+mod report;
+mod terminal;
+pub mod tools;
+
+pub use process::{Finished, Started, is_alive, wait_until};
+pub use project::Project;
+pub use report::Report;
+pub use terminal::Terminal;
+
+#[track_caller]
+pub fn assert_has(text: &str, part: &str) {
+    assert!(text.contains(part), "expected {part:?} in:\n{text}");
+}
+
+#[track_caller]
+pub fn assert_lacks(text: &str, part: &str) {
+    assert!(!text.contains(part), "did not expect {part:?} in:\n{text}");
+}

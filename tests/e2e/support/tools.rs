@@ -1,0 +1,24 @@
+//! What `tests/prepare` installs and builds.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+pub fn source_directory() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+static PREPARED: LazyLock<PathBuf> = LazyLock::new(|| {
+    let status = Command::new(source_directory().join("tests/prepare"))
+        .status()
+        .unwrap();
+    assert!(status.success(), "tests/prepare failed");
+    source_directory().join("target")
+});
+
+pub fn guest(name: &str) -> PathBuf {
+    PREPARED.join("test-guests").join(name)
+}
+
+/// The probe as a WASI 0.1 module and as a 0.2 component.
+pub const PROBES: [&str; 2] = ["probe-module.wasm", "probe-component.wasm"];
