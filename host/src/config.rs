@@ -9,6 +9,7 @@ use serde::Deserialize;
 
 use crate::dirs::UserDirs;
 use crate::text;
+use crate::trust::Stance;
 use crate::units::{ByteSize, TimeSpan};
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -16,6 +17,51 @@ use crate::units::{ByteSize, TimeSpan};
 pub struct Config {
     pub compile: CompileLimits,
     pub cache: CacheLimits,
+    pub budget: BudgetLimits,
+    pub trust: TrustSettings,
+}
+
+/// What all the untrusted jobs of one hook may use together.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct BudgetLimits {
+    pub time: TimeSpan,
+    pub memory: ByteSize,
+    pub disk: ByteSize,
+}
+
+impl Default for BudgetLimits {
+    fn default() -> Self {
+        Self {
+            time: TimeSpan(Duration::from_mins(30)),
+            memory: ByteSize(4 << 30),
+            disk: ByteSize(8 << 30),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct TrustSettings {
+    default: DefaultStance,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum DefaultStance {
+    #[default]
+    Unknown,
+    Denied,
+}
+
+impl TrustSettings {
+    /// The stance that holds, given the one that is stored.
+    pub fn stance(self, stored: Stance) -> Stance {
+        match (stored, self.default) {
+            (Stance::Unknown, DefaultStance::Denied) => Stance::Denied,
+            _ => stored,
+        }
+    }
 }
 
 /// Caps on compiling a repository's module.

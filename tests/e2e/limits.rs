@@ -19,7 +19,7 @@ fn passes(keys: &str, arguments: &[&str]) {
 
 fn is_stopped(keys: &str, arguments: &[&str], reason: &str) {
     each_probe(keys, arguments, |report| {
-        drop(report.exits(1).job("job").fails(reason))
+        report.exits(1).job("job").fails(reason);
     });
 }
 

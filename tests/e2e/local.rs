@@ -92,13 +92,9 @@ fn each_signal_stops_every_job_and_grandchild() {
         started.wait_for_output("spinning");
         started.signal(signal);
         let report = started.finish().report().exits(130);
-        assert_eq!(
-            report
-                .jobs()
-                .map(|job| job.is("cancelled").because("interrupted"))
-                .count(),
-            3
-        );
+        for name in ["job", "sandboxed", "later"] {
+            report.job(name).is("cancelled").because("interrupted");
+        }
         assert_all_gone(&project);
         assert!(project.has("cleaned"));
         assert_eq!(

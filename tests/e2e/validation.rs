@@ -205,7 +205,13 @@ fn init_writes_a_file_that_runs_and_never_overwrites_one() {
     std::fs::remove_file(project.path("pinfold.toml")).unwrap();
     assert_has(&project.pinfold(&["run"]).exits(2).stderr, "pinfold init");
     project.pinfold(&["init"]).exits(0);
-    assert!(project.run(&[]).exits(0).jobs().count() > 0);
+    assert!(
+        !project
+            .run(&["pre-commit", "--all-files"])
+            .exits(0)
+            .order()
+            .is_empty()
+    );
 }
 
 #[test]

@@ -7,14 +7,15 @@ use anyhow::{Result, bail, ensure};
 use super::{Exit, project};
 use crate::execute::{Options, Streams, execute};
 use crate::formats::is_variable_name;
-use crate::plan::{Plan, PlannedJob, Request};
-use crate::policy::{HostPattern, Key, Standing, why_not_enforced};
+use crate::plan::{Choice, Focus, Plan, Subject};
+use crate::policy::{HostPattern, Key, why_not_enforced};
 use crate::record::{JobRecord, RunId, RunStatus};
 use crate::report::{Console, Quiet, summary};
+use crate::trust::{Stance, Store};
 use crate::units::{ByteSize, TimeSpan};
-use crate::view::Content;
+use crate::view::Untracked;
 use crate::workflow::{
-    Action, Allow, Isolation, Job, JobName, LimitRequest, Place, Script, Workflow,
+    Action, Allow, FailMode, Isolation, Job, JobName, LimitRequest, Mode, Place, Script,
 };
 
 const NAME: &str = "exec";
@@ -48,25 +49,32 @@ pub struct Arguments {
 
 pub fn exec(arguments: Arguments) -> Result<Exit> {
     let (job, job_arguments) = job_for(arguments)?;
-    let workflow = Workflow {
-        jobs: vec![job],
-        ..Workflow::default()
-    };
     let setting = project::setting(&project::current_directory()?)?;
-    let content = Content::of_work_tree(&setting.checkout, &setting.dirs)?;
-    let mut plan = Plan::new(&workflow, &Request::default(), &content, &setting.checkout)?;
-    plan.jobs.iter_mut().for_each(PlannedJob::grant);
-    plan.event = NAME.to_owned();
+    let subject = Subject::of(
+        &Focus::AllFiles,
+        &setting.checkout,
+        &setting.dirs,
+        Untracked::Shown,
+    )?;
+    let choice = Choice {
+        event: NAME.to_owned(),
+        is_by_name: true,
+        jobs: vec![&job],
+    };
+    let mut plan = Plan::new(choice, Mode::Parallel, &subject, &setting.checkout)?;
+    plan.jobs[0].grant();
+    if Store::of(&setting.checkout, &setting.dirs).load()?.stance == Stance::Always {
+        plan.jobs[0].trust();
+    }
     let options = Options {
-        standing: Standing::Unknown,
-        slots: None,
-        fail_fast: false,
         arguments: job_arguments,
         streams: Streams::PassedThrough,
+        ..Options::default()
     };
     let record = execute(
         &RunId::generate(),
-        (&plan, content),
+        &plan,
+        &subject,
         &setting,
         &options,
         Arc::new(Quiet),
@@ -75,7 +83,7 @@ pub fn exec(arguments: Arguments) -> Result<Exit> {
     explain(job);
     Ok(match job.exit_code {
         Some(code @ 1..) if record.header.status != RunStatus::Cancelled => Exit(code as u8),
-        _ => Exit::after(record.header.status),
+        _ => Exit::after(record.header.status, FailMode::Abort),
     })
 }
 

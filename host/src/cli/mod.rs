@@ -1,13 +1,19 @@
 //! The command line: one file for each command, or for a few that belong together.
 
+mod apply;
 mod exec;
 mod history;
+mod hook;
 mod init;
+mod install;
 mod project;
 mod run;
+mod session;
+mod trust;
 mod undo;
 mod validate;
 
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -17,6 +23,7 @@ use clap::{Parser, Subcommand};
 use crate::record::RunStatus;
 use crate::report::Console;
 use crate::sandbox;
+use crate::workflow::FailMode;
 
 /// Runs a repository's hooks and jobs in WebAssembly sandboxes, without trusting the repository
 #[derive(Parser)]
@@ -39,12 +46,22 @@ enum Command {
     Init(init::Arguments),
     /// Check the workflow file without running anything
     Validate(validate::Arguments),
+    /// Make git call pinfold for the hooks that the workflow uses
+    Install(install::InstallArguments),
+    /// Remove pinfold's shims, and put back what they displaced
+    Uninstall(install::UninstallArguments),
+    /// Run a git hook's jobs, as the shims do
+    Hook(hook::Arguments),
+    /// Show what the jobs ask for, and grant it
+    Trust(trust::Arguments),
     /// List recent runs
     Runs(history::RunsArguments),
     /// Show what became of a run's jobs
     Show(history::ShowArguments),
     /// Print what a run's jobs printed
     Logs(history::LogsArguments),
+    /// Take the changes that an untrusted repository's hook left waiting
+    Apply(apply::Arguments),
     /// Take back what a run changed in the work tree
     Undo(undo::Arguments),
     #[command(name = sandbox::COMPILE_COMMAND, hide = true)]
@@ -62,8 +79,9 @@ impl Exit {
     const BLOCKED: Self = Self(3);
     const INTERRUPTED: Self = Self(130);
 
-    fn after(status: RunStatus) -> Self {
+    fn after(status: RunStatus, fail_mode: FailMode) -> Self {
         match status {
+            RunStatus::Failed if fail_mode == FailMode::Warn => Self::SUCCESS,
             RunStatus::Success => Self::SUCCESS,
             RunStatus::Failed | RunStatus::Running => Self::FAILED,
             RunStatus::Blocked => Self::BLOCKED,
@@ -87,14 +105,34 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
             .with_context(|| format!("cannot change to {}", directory.display()))?;
     }
     match line.command {
-        Command::Run(arguments) => run::run(arguments),
+        Command::Run(arguments) => run::run(&arguments),
         Command::Exec(arguments) => exec::exec(arguments),
         Command::Init(arguments) => init::init(&arguments),
         Command::Validate(arguments) => validate::validate(&arguments),
+        Command::Install(arguments) => install::install(&arguments),
+        Command::Uninstall(arguments) => install::uninstall(&arguments),
+        Command::Hook(arguments) => hook::hook(&arguments),
+        Command::Trust(arguments) => trust::trust(&arguments),
+        Command::Apply(arguments) => apply::apply(&arguments),
         Command::Runs(arguments) => history::runs(&arguments),
         Command::Show(arguments) => history::show(&arguments),
         Command::Logs(arguments) => history::logs(&arguments),
         Command::Undo(arguments) => undo::undo(&arguments),
         Command::Compile => sandbox::compile_standard_input().map(|()| Exit::SUCCESS),
     }
+}
+
+fn can_ask() -> bool {
+    io::stdin().is_terminal() && Console::Stderr.is_terminal()
+}
+
+/// No, unless a user at a terminal says yes.
+fn confirm(question: &str) -> Result<bool> {
+    if !can_ask() {
+        return Ok(false);
+    }
+    Console::Stderr.print(&format!("{question} [y/N] "));
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer)?;
+    Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
 }

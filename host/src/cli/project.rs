@@ -42,7 +42,36 @@ pub fn is_here() -> Result<impl Fn(&Path) -> bool> {
     Ok(move |root: &Path| root.starts_with(outer.as_ref().unwrap_or(&top)))
 }
 
+/// The workflow file that hooks use, and its directory: git starts a hook at the top of the work tree.
+pub fn hook_file() -> Result<Option<(PathBuf, PathBuf)>> {
+    let here = current_directory()?;
+    let root = if std::env::var_os("GIT_DIR").is_some() {
+        here
+    } else {
+        top()?
+    };
+    let file = Some(root.join(FILE_NAME)).filter(|file| file.symlink_metadata().is_ok());
+    Ok(file
+        .map(formats::stays_in_its_directory)
+        .transpose()?
+        .map(|file| (file, root)))
+}
+
 impl FileArgument {
+    /// The jobs' root, even if there is no usable file.
+    pub fn root(&self) -> Result<PathBuf> {
+        let nearest = formats::find(&current_directory()?)
+            .ok()
+            .flatten()
+            .filter(|_| self.file.is_none());
+        let top = top()?;
+        let is_in_git = nearest_work_tree(&top).is_some();
+        Ok(nearest
+            .filter(|_| !is_in_git)
+            .and_then(|file| Some(file.parent()?.to_owned()))
+            .unwrap_or(top))
+    }
+
     /// The file, and the jobs' root.
     pub fn read(&self) -> Result<(Reading, PathBuf)> {
         if let Some(file) = &self.file {

@@ -1,23 +1,23 @@
 //! `pinfold run`.
 
-use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
-use super::Exit;
 use super::project::{self, FileArgument};
+use super::session::Session;
+use super::{Exit, can_ask, confirm};
 use crate::dirs;
-use crate::execute::{Options, Streams, execute};
-use crate::plan::{Candidates, Plan, PlannedJob, Request};
-use crate::policy::Standing;
-use crate::record::{RunId, RunStatus};
+use crate::execute::Options;
+use crate::git::Checkout;
+use crate::plan::{Choice, Focus, PlannedJob};
+use crate::record::RunStatus;
 use crate::repo_path::RepoPath;
-use crate::report::{self, Console, Verbosity, summary};
-use crate::text::nearest;
-use crate::view::Content;
-use crate::workflow::{MANUAL, Workflow};
+use crate::report::{self, Console, Verbosity};
+use crate::text::{list, nearest};
+use crate::trust::Store;
+use crate::workflow::{About, Hook, Workflow};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -32,6 +32,12 @@ pub struct Arguments {
     /// Select from these files and directories
     #[arg(long, value_name = "PATH", num_args = 1.., group = "candidates")]
     files: Vec<PathBuf>,
+    /// Select from what has changed since this commit
+    #[arg(long, value_name = "COMMIT", group = "candidates")]
+    from_ref: Option<String>,
+    /// With --from-ref: up to this commit [default: HEAD]
+    #[arg(long, value_name = "COMMIT", requires = "from_ref")]
+    to_ref: Option<String>,
     /// How many jobs may run at once [default: twice the processors, and at least 8]
     #[arg(short = 'j', long = "jobs", value_name = "N")]
     slots: Option<NonZeroUsize>,
@@ -53,67 +59,107 @@ pub struct Arguments {
     /// Print the result as one JSON document
     #[arg(long)]
     json: bool,
+    /// Arguments for the jobs, as git would give them to a hook
+    #[arg(last = true, value_name = "ARG")]
+    arguments: Vec<String>,
 }
 
-pub fn run(arguments: Arguments) -> Result<Exit> {
+pub fn run(arguments: &Arguments) -> Result<Exit> {
     let (reading, root) = arguments.file.read()?;
     let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
     check_skipped_names(&arguments.skip, &workflow)?;
+    let choice = Choice::of_names(&workflow, &arguments.names)?;
+    if choice.jobs.is_empty() && !workflow.jobs.is_empty() {
+        let events: std::collections::BTreeSet<_> = workflow.event_names().collect();
+        Console::notice(&format!(
+            "no job is on {}; the workflow's events are: {}",
+            choice.event,
+            list(events)
+        ));
+    }
     let setting = project::setting(&root)?;
-    let content = Content::of_work_tree(&setting.checkout, &setting.dirs)?;
-    let request = Request {
-        names: arguments.names.clone(),
-        candidates: candidates(&arguments.files, &setting.checkout.root)?,
-        skip: arguments.skip.clone(),
-    };
-    let mut plan = Plan::new(&workflow, &request, &content, &setting.checkout)?;
-    if arguments.trust || (!arguments.dry_run && user_consents(&plan)?) {
-        plan.jobs.iter_mut().for_each(PlannedJob::grant);
-    }
-    if arguments.dry_run {
-        match arguments.json {
-            true => Console::json(&report::plan::as_json(&plan)),
-            false => Console::Stdout.print(&report::plan::render(&plan)),
-        }
-        return Ok(Exit::SUCCESS);
-    }
-    let options = Options {
-        standing: if arguments.trust {
-            Standing::Trusted
-        } else {
-            Standing::Unknown
-        },
-        slots: arguments.slots,
-        fail_fast: arguments.fail_fast,
-        arguments: Vec::new(),
-        streams: Streams::Captured,
-    };
-    let names_jobs = plan.event == MANUAL && arguments.names.iter().any(|name| name != MANUAL);
-    let verbosity = if arguments.verbose || names_jobs {
+    let focus = focus(arguments, Hook::named(&choice.event), &setting.checkout)?;
+    let verbosity = if arguments.verbose || choice.is_by_name {
         Verbosity::Everything
     } else {
         Verbosity::Failures
     };
-    let (id, console) = (RunId::generate(), Console::beside_json(arguments.json));
-    let record = execute(
-        &id,
-        (&plan, content),
+    let options = Options {
+        slots: arguments.slots,
+        fail_fast: arguments.fail_fast,
+        arguments: arguments.arguments.clone(),
+        ..Options::default()
+    };
+    let mut session = Session::plan(
+        &workflow,
+        choice,
+        &focus,
+        &arguments.skip,
         &setting,
         &options,
-        report::observer(console, &id, verbosity),
     )?;
-    console.print(&summary::of_run(&record));
+    if arguments.trust {
+        session.plan.jobs.iter_mut().for_each(PlannedJob::trust);
+    } else {
+        session.apply_trust(&Store::of(&setting.checkout, &setting.dirs).load()?)?;
+    }
+    if arguments.dry_run {
+        match arguments.json {
+            true => Console::json(&report::plan::as_json(&session.plan)),
+            false => Console::Stdout.print(&report::plan::render(&session.plan)),
+        }
+        return Ok(Exit::SUCCESS);
+    }
+    // Before the conditions run, while Ctrl-C at the prompt still ends the process.
+    if session.plan.jobs.iter().any(PlannedJob::is_blocked) && can_ask() {
+        Console::Stderr.print(&report::trust::of_blocked(&session.plan));
+        if confirm("Allow this, for this run?")? {
+            session.grant_once()?;
+        }
+    }
+    if !session.ask_conditions()? {
+        return Ok(Exit::INTERRUPTED);
+    }
+    let (record, fail_mode) = session.execute(Console::beside_json(arguments.json), verbosity)?;
     if record.header.status == RunStatus::Blocked {
         Console::notice(
-            "some jobs need trust; read them with `pinfold run --dry-run`, and run them with --trust",
+            "some jobs need trust; `pinfold trust` shows and grants what they ask for, and --trust grants it for one run",
         );
     }
     if arguments.json {
         Console::json(&record);
     }
-    Ok(Exit::after(record.header.status))
+    Ok(Exit::after(record.header.status, fail_mode))
+}
+
+fn focus(arguments: &Arguments, hook: Option<Hook>, checkout: &Checkout) -> Result<Focus> {
+    if let Some(from) = arguments.from_ref.clone() {
+        return Ok(Focus::Range {
+            from,
+            to: arguments
+                .to_ref
+                .clone()
+                .unwrap_or_else(|| "HEAD".to_owned()),
+        });
+    }
+    if arguments.all_files || !arguments.files.is_empty() {
+        return named_files(&arguments.files, &checkout.root);
+    }
+    Ok(match (hook.map(|hook| hook.about), &checkout.repository) {
+        (Some(About::Commit | About::Message), Some(_)) => Focus::Staged,
+        (Some(About::Push), Some(repository)) => {
+            repository
+                .commit_named("HEAD")?
+                .map_or(Focus::Nothing, |commit| Focus::Push {
+                    commit,
+                    remote: None,
+                    known: None,
+                })
+        }
+        _ => Focus::AllFiles,
+    })
 }
 
 fn check_skipped_names(names: &[String], workflow: &Workflow) -> Result<()> {
@@ -128,7 +174,7 @@ fn check_skipped_names(names: &[String], workflow: &Workflow) -> Result<()> {
     Ok(())
 }
 
-fn candidates(files: &[PathBuf], root: &Path) -> Result<Candidates> {
+fn named_files(files: &[PathBuf], root: &Path) -> Result<Focus> {
     let mut named = Vec::new();
     for file in files {
         let absolute = project::current_directory()?.join(file);
@@ -147,26 +193,12 @@ fn candidates(files: &[PathBuf], root: &Path) -> Result<Candidates> {
         })?;
         match RepoPath::from_bytes(below.as_os_str().as_encoded_bytes()) {
             Some(path) => named.push(path),
-            None => return Ok(Candidates::All),
+            None => return Ok(Focus::AllFiles),
         }
     }
     Ok(if named.is_empty() {
-        Candidates::All
+        Focus::AllFiles
     } else {
-        Candidates::Named(named)
+        Focus::Named(named)
     })
-}
-
-fn user_consents(plan: &Plan<'_>) -> Result<bool> {
-    if !(plan.jobs.iter().any(PlannedJob::is_blocked)
-        && io::stdin().is_terminal()
-        && Console::Stderr.is_terminal())
-    {
-        return Ok(false);
-    }
-    Console::Stderr.print(&report::plan::requests(plan));
-    Console::Stderr.print("Allow this, for this run? [y/N] ");
-    let mut answer = String::new();
-    io::stdin().read_line(&mut answer)?;
-    Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
 }

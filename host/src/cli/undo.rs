@@ -21,7 +21,11 @@ pub struct Arguments {
 
 pub fn undo(arguments: &Arguments) -> Result<Exit> {
     let dirs = UserDirs::from_environment()?;
-    let journal = find(arguments.run.as_deref(), &dirs)?;
+    let journal = find_journal(
+        arguments.run.as_deref(),
+        &dirs,
+        Journal::has_changes_to_undo,
+    )?;
     let undone = journal
         .as_ref()
         .map(|journal| view::undo(journal, &dirs))
@@ -61,7 +65,12 @@ pub fn undo(arguments: &Arguments) -> Result<Exit> {
 }
 
 /// Journals are searched before the history, so that undo works without the database.
-fn find(name: Option<&str>, dirs: &UserDirs) -> Result<Option<Journal>> {
+/// With no name, it is the newest one here that has work.
+pub fn find_journal(
+    name: Option<&str>,
+    dirs: &UserDirs,
+    has_work: fn(&Journal) -> Result<bool>,
+) -> Result<Option<Journal>> {
     let mut journals = Journal::all(dirs);
     let Some(name) = name else {
         let is_here = project::is_here()?;
@@ -69,7 +78,7 @@ fn find(name: Option<&str>, dirs: &UserDirs) -> Result<Option<Journal>> {
             .into_iter()
             .filter(|journal| is_here(&journal.root()))
         {
-            if journal.has_changes_to_undo()? {
+            if has_work(&journal)? {
                 return Ok(Some(journal));
             }
         }

@@ -1,27 +1,33 @@
-//! One attempt at one job, from preparing its files to settling its changes.
+//! One attempt at one job: preparing its files, and running it.
 
-use std::path::PathBuf;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Context;
+use pinfold_checks::Facts;
+use tokio_util::task::AbortOnDropHandle;
 
-use super::Run;
 use super::exchange::{self, Exchange};
-use super::guest::GuestJob;
+use super::guest::{self, GuestJob};
 use super::local::LocalJob;
+use super::message::Message;
 use super::outcome::Outcome;
 use super::output::JobOutput;
 use super::watchdog::{DiskWatch, Watchdog};
+use super::wind_up::Site;
+use super::{Run, builtin};
 use crate::digest::Digest;
 use crate::dirs;
 use crate::plan::PlannedJob;
-use crate::policy::{Capabilities, Files};
+use crate::policy::{Budget, Capabilities, Files, Standing};
 use crate::record::Moment;
-use crate::repo_path::RepoPath;
+use crate::repo_path::{self, RepoPath};
 use crate::sandbox::{Brake, Denials, Halt, Surroundings};
 use crate::schedule::JobId;
-use crate::view::{Handed, Scope, Tenancy, Tenant};
-use crate::workflow::{Action, Place};
+use crate::view::{Extent, Handed, Reader, Tenancy, Tenant};
+use crate::workflow::{Action, Hook, Place};
 
 pub struct Attempt<'a> {
     pub run: &'a Run<'a>,
@@ -40,6 +46,10 @@ pub struct Stage {
     pub directory: PathBuf,
     pub home: PathBuf,
     pub files: Vec<RepoPath>,
+    /// `$1` and on.
+    pub arguments: Vec<String>,
+    pub message: Option<Message>,
+    pub facts: Option<Facts>,
     pub exchange: Exchange,
     pub output: Arc<JobOutput>,
     pub denials: Arc<Denials>,
@@ -47,6 +57,7 @@ pub struct Stage {
 
 impl Attempt<'_> {
     pub fn run(&self) -> Outcome {
+        let _deadline = self.budget().map(|budget| self.watch_deadline(budget));
         let mut outcome = self
             .try_run()
             .unwrap_or_else(|halt| self.brake.check().err().unwrap_or(halt).into());
@@ -54,37 +65,72 @@ impl Attempt<'_> {
         outcome
     }
 
+    /// What the job shares with the other untrusted jobs of a hook.
+    pub fn budget(&self) -> Option<&Budget> {
+        self.run
+            .options
+            .budget
+            .as_ref()
+            .filter(|_| self.planned.standing == Standing::Unknown)
+    }
+
+    fn watch_deadline(&self, budget: &Budget) -> AbortOnDropHandle<()> {
+        let (brake, deadline, halt) = (
+            self.brake.clone(),
+            budget.deadline,
+            Halt::Budget("time", budget.time.to_string()),
+        );
+        if deadline <= std::time::Instant::now() {
+            brake.pull(halt.clone());
+        }
+        AbortOnDropHandle::new(self.run.runtime.spawn(async move {
+            tokio::time::sleep_until(deadline.into()).await;
+            brake.pull(halt);
+        }))
+    }
+
     fn try_run(&self) -> Result<Outcome, Halt> {
-        let (run, setting) = (self.run, self.run.setting);
-        let capabilities =
-            Capabilities::granted_to(self.planned.job, &setting.checkout.root, &setting.dirs)?;
+        self.brake.check()?;
+        let setting = self.run.setting;
+        let capabilities = Capabilities::granted_to(
+            self.planned.job,
+            self.planned.works_in_place,
+            &setting.checkout.root,
+            &setting.dirs,
+        )?;
+        let site = self.take_site(&capabilities)?;
+        let stage = self.set_stage(capabilities, site.tenancy())?;
+        let ended = self.perform(&stage, site.tenancy());
+        stage.output.finish();
+        Ok(self.wind_up(ended, &stage, site))
+    }
+
+    fn take_site(&self, capabilities: &Capabilities) -> anyhow::Result<Site> {
+        let (workspace, job) = (&self.run.workspace, self.planned.job);
+        if self.planned.works_in_place {
+            let is_watched = self.run.plan.is_about_a_commit();
+            return Ok(Site::InPlace(
+                is_watched
+                    .then(|| workspace.snapshot(self.planned.files.as_deref()))
+                    .transpose()?,
+            ));
+        }
         let tenant = Tenant {
-            name: &self.planned.job.name,
+            name: &job.name,
             grant: self.grant(),
-            capabilities: &capabilities,
+            capabilities,
+            extent: if matches!(job.action, Action::Builtin(_)) {
+                Extent::Narrow
+            } else {
+                Extent::Whole
+            },
             from_needs: &self.from_needs,
             is_cancelled: &|| self.brake.check().is_err(),
         };
-        let tenancy = (capabilities.files != Files::WorkTree)
-            .then(|| run.workspace.lend(&tenant))
-            .transpose()?;
-        let stage = self.set_stage(capabilities, tenancy.as_ref())?;
-        let ended = self.perform(&stage, tenancy.as_ref());
-        stage.output.finish();
-        let mut outcome = Outcome::of(ended.clone());
-        outcome.details.denials = stage.denials.take();
-        if ended.is_ok()
-            && let Err(error) = stage.exchange.collect(&mut outcome.details)
-        {
-            outcome.fail(&format!("{error:#}"));
-        }
-        if let Err(error) = self.wind_up(&ended, &stage, tenancy, &mut outcome) {
-            outcome.fail(&format!("{error:#}"));
-        }
-        Ok(outcome)
+        workspace.lend(&tenant).map(Site::View)
     }
 
-    fn grant(&self) -> Digest {
+    pub fn grant(&self) -> Digest {
         Digest::of_parts(self.planned.asks.iter().map(|ask| format!("{ask:?}")))
     }
 
@@ -93,31 +139,33 @@ impl Attempt<'_> {
         capabilities: Capabilities,
         tenancy: Option<&Tenancy>,
     ) -> anyhow::Result<Stage> {
-        let (run, root) = (self.run, &self.run.setting.checkout.root);
-        // A need may have deleted some of the files that the plan selected.
-        let exists = |path: &&RepoPath| match tenancy {
-            Some(tenancy) => tenancy.has(path),
-            None => root.join(path.to_os_string()).symlink_metadata().is_ok(),
-        };
-        let files: Vec<_> = self
-            .planned
-            .files
-            .iter()
-            .flatten()
-            .filter(exists)
-            .cloned()
-            .collect();
+        let (run, job, root) = (self.run, self.planned.job, &self.run.setting.checkout.root);
+        let files = self.remaining_files()?;
+        let exchange = Exchange::in_scratch(run.workspace.scratch()?);
+        let mut arguments = run.options.arguments.clone();
+        let message = self.lend_message(&mut arguments, &exchange)?;
+        let builtin = job.action.builtin();
+        let facts = builtin
+            .map(|builtin| builtin::facts_for(builtin, &files, self))
+            .transpose()?;
         let input = exchange::Input {
+            with: builtin
+                .map(|builtin| builtin.with.clone())
+                .unwrap_or_default(),
             files: &files,
             event: &run.plan.event,
-            args: &run.options.arguments,
+            args: &arguments,
+            matrix: serde_json::Map::new(),
             needs: &self.needs,
+            facts: facts.as_ref(),
         };
-        let exchange = Exchange::prepare(run.workspace.scratch()?, &input)
+        exchange
+            .prepare(&input)
             .context("cannot prepare its scratch directory")?;
-        let home = match capabilities.files {
-            Files::ReadOnlyView => exchange.directory().join("home"),
-            Files::View | Files::WorkTree => run.workspace.home(self.grant())?,
+        let home = if capabilities.keeps_home {
+            run.workspace.home(self.grant())?
+        } else {
+            exchange.directory().join("home")
         };
         dirs::create_private(&home)?;
         let directory = tenancy.map_or_else(|| root.clone(), Tenancy::path);
@@ -129,21 +177,59 @@ impl Attempt<'_> {
             private_home: home.clone(),
             dirs: run.setting.dirs.clone(),
         });
-        let output = JobOutput::new(self, capabilities.limits.output, &directory, &home);
+        let output = JobOutput::new(self, capabilities.limits.output, &directory, &home).into();
         Ok(Stage {
-            output: output.into(),
             denials: denials.into(),
             capabilities,
             directory,
             home,
             files,
+            arguments,
+            message,
+            facts,
             exchange,
+            output,
         })
+    }
+
+    /// A need may have deleted some of the files that the plan selected.
+    fn remaining_files(&self) -> anyhow::Result<Vec<RepoPath>> {
+        let content = self.run.workspace.content();
+        let mut reader = Reader::new(&content, &self.run.setting.checkout.root)?;
+        Ok(self
+            .planned
+            .files
+            .iter()
+            .flatten()
+            .filter(|path| reader.mode(path).is_some())
+            .cloned()
+            .collect())
+    }
+
+    /// Puts the path of a copy in place of the message file's own.
+    fn lend_message(
+        &self,
+        arguments: &mut [String],
+        exchange: &Exchange,
+    ) -> anyhow::Result<Option<Message>> {
+        let Some(argument) = arguments
+            .first_mut()
+            .filter(|_| self.run.plan.hook.is_some_and(Hook::has_file_argument))
+        else {
+            return Ok(None);
+        };
+        let message = Message::read(Path::new(OsStr::from_bytes(&repo_path::decode(argument))))?;
+        message.lend(exchange)?;
+        *argument = match (&self.planned.job.action, message.copy(exchange)) {
+            (Action::Shell(_), copy) => repo_path::encode(copy.as_os_str().as_bytes()),
+            _ => format!("{}/{}", guest::SCRATCH, Message::NAME),
+        };
+        Ok(Some(message))
     }
 
     fn perform(&self, stage: &Stage, tenancy: Option<&Tenancy>) -> Result<i32, Halt> {
         let job = self.planned.job;
-        if job.action.takes_files() && stage.files.is_empty() {
+        if job.action.needs_files() && self.planned.files.is_some() && stage.files.is_empty() {
             return Ok(0);
         }
         // The clock starts only now: a first compile is not the job's doing.
@@ -151,7 +237,7 @@ impl Attempt<'_> {
             Watchdog::start(
                 self,
                 stage.capabilities.limits.time,
-                DiskWatch::over(stage, tenancy)?,
+                DiskWatch::over(self, stage, tenancy)?,
             )
         };
         match (&job.action, job.place) {
@@ -162,43 +248,19 @@ impl Attempt<'_> {
                 }
                 .run(script),
             ),
+            (Action::Builtin(builtin), Place::Local) => {
+                watch()?.guard(async { builtin::run_natively(builtin, self, stage) })
+            }
             _ => {
                 let guest = GuestJob::load(self, stage)?;
                 watch()?.guard(guest.run())
             }
         }
     }
+}
 
-    fn wind_up(
-        &self,
-        ended: &Result<i32, Halt>,
-        stage: &Stage,
-        tenancy: Option<Tenancy>,
-        outcome: &mut Outcome,
-    ) -> anyhow::Result<()> {
-        let (workspace, job) = (&self.run.workspace, self.planned.job);
-        let Some(tenancy) = tenancy else {
-            outcome.handed.clone_from(&self.from_needs);
-            return workspace.reread_work_tree();
-        };
-        match ended {
-            Ok(_) => {
-                let scope = match (&job.writes, &self.planned.files) {
-                    _ if stage.capabilities.files == Files::ReadOnlyView => Scope::Nothing,
-                    (Some(writes), _) => Scope::Writes(writes),
-                    (None, Some(files)) => Scope::Selected(files),
-                    (None, None) => Scope::NotIgnored,
-                };
-                outcome.absorb(workspace.settle(
-                    tenancy,
-                    &job.name,
-                    scope,
-                    self.run.options.standing,
-                )?);
-            }
-            Err(Halt::Disk(_)) => workspace.evict(tenancy, self.grant())?,
-            Err(_) => workspace.abandon(tenancy),
-        }
-        Ok(())
+impl Stage {
+    pub fn is_read_only(&self) -> bool {
+        self.capabilities.files == Files::ReadOnlyView
     }
 }

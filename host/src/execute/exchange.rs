@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::plan::PlannedJob;
 use crate::record::{Finding, JobDetails, JobRecord, Outputs};
@@ -23,10 +23,15 @@ const LARGEST_FINDINGS: ByteSize = ByteSize(16 << 20);
 
 #[derive(Serialize)]
 pub struct Input<'a> {
+    pub with: Map<String, Value>,
     pub files: &'a [RepoPath],
     pub event: &'a str,
     pub args: &'a [String],
+    pub matrix: Map<String, Value>,
     pub needs: &'a Value,
+    /// Only for built-ins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub facts: Option<&'a pinfold_checks::Facts>,
 }
 
 pub fn describe_needs(job: &PlannedJob<'_>, records: &[JobRecord]) -> Value {
@@ -41,15 +46,24 @@ pub fn describe_needs(job: &PlannedJob<'_>, records: &[JobRecord]) -> Value {
 pub struct Exchange(Scratch);
 
 impl Exchange {
-    pub fn prepare(scratch: Scratch, input: &Input<'_>) -> Result<Self> {
-        let mut document = serde_json::to_value(input)?;
-        document["with"] = json!({});
-        document["matrix"] = json!({});
-        fs::write(scratch.0.join(INPUT.1), document.to_string())?;
-        fs::write(scratch.0.join(OUTPUT.1), "")?;
-        fs::write(scratch.0.join(FINDINGS.1), "")?;
-        fs::create_dir(scratch.0.join(TMPDIR.1))?;
-        Ok(Self(scratch))
+    pub fn in_scratch(scratch: Scratch) -> Self {
+        Self(scratch)
+    }
+
+    pub fn prepare(&self, input: &Input<'_>) -> Result<()> {
+        fs::write(self.directory().join(INPUT.1), serde_json::to_vec(input)?)?;
+        fs::write(self.directory().join(OUTPUT.1), "")?;
+        fs::write(self.directory().join(FINDINGS.1), "")?;
+        Ok(fs::create_dir(self.directory().join(TMPDIR.1))?)
+    }
+
+    /// For a job that runs inside this process.
+    pub fn write_findings(&self, findings: &[impl Serialize]) -> Result<()> {
+        let lines: String = findings
+            .iter()
+            .map(|finding| crate::text::json(finding) + "\n")
+            .collect();
+        Ok(fs::write(self.directory().join(FINDINGS.1), lines)?)
     }
 
     pub fn directory(&self) -> &Path {
@@ -61,22 +75,29 @@ impl Exchange {
 
     pub fn collect(&self, details: &mut JobDetails) -> Result<()> {
         let outputs = self
-            .read(OUTPUT.1, LARGEST_OUTPUT)
+            .text(OUTPUT.1, LARGEST_OUTPUT)
             .and_then(|text| parse_outputs(&text));
         details.outputs = outputs.with_context(|| format!("cannot use its {}", OUTPUT.0))?;
         let findings = self
-            .read(FINDINGS.1, LARGEST_FINDINGS)
+            .text(FINDINGS.1, LARGEST_FINDINGS)
             .and_then(|text| parse_findings(&text));
         details.findings = findings.with_context(|| format!("cannot use its {}", FINDINGS.0))?;
         Ok(())
     }
 
-    /// The job may have put a link or a FIFO in the file's place.
-    fn read(&self, name: &str, most: ByteSize) -> Result<String> {
+    fn text(&self, name: &str, most: ByteSize) -> Result<String> {
+        let bytes = self.read(name, most)?.unwrap_or_default();
+        Ok(String::from_utf8_lossy(&bytes)
+            .trim_start_matches('\u{feff}')
+            .to_owned())
+    }
+
+    /// The job may have removed the file, or put a link or a FIFO in its place.
+    pub fn read(&self, name: &str, most: ByteSize) -> Result<Option<Vec<u8>>> {
         let path = RepoPath::from_encoded(name).context("not a name")?;
         let file = match Tree::open(self.directory(), Spelling::Real)?.open_file(&path) {
             Ok((file, _)) => file,
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(String::new()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             Err(_) => bail!("it is not a regular file"),
         };
         let mut bytes = Vec::new();
@@ -85,9 +106,7 @@ impl Exchange {
             bytes.len() as u64 <= most.0,
             "it is larger than the limit of {most}"
         );
-        Ok(String::from_utf8_lossy(&bytes)
-            .trim_start_matches('\u{feff}')
-            .to_owned())
+        Ok(Some(bytes))
     }
 }
 

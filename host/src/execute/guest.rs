@@ -20,6 +20,9 @@ use crate::units::TimeSpan;
 use crate::view::Scratch;
 use crate::workflow::{Action, Place};
 
+/// Where a module or a component finds its scratch directory.
+pub const SCRATCH: &str = "/.pinfold";
+
 /// A short `timeout` is meant for the job's work, and leaves this much for its first compile.
 const LEAST_COMPILE_TIME: TimeSpan = TimeSpan(Duration::from_secs(10));
 
@@ -70,7 +73,7 @@ impl<'a> GuestJob<'a> {
         };
         let own = [
             ("/", directory.as_path(), access),
-            ("/.pinfold", exchange.directory(), Access::Write),
+            (SCRATCH, exchange.directory(), Access::Write),
             ("/.pinfold-home", home, Access::Write),
         ];
         let is_shell = self.is_shell();
@@ -191,6 +194,7 @@ impl<'a> GuestJob<'a> {
                 has_private_mounts_only: capabilities.files != Files::WorkTree && !has_grants,
                 network: &capabilities.network,
                 limits: capabilities.limits,
+                budget: self.attempt.budget(),
                 input: self.input(),
                 output: output.clone(),
                 denials: denials.clone(),
@@ -208,26 +212,24 @@ impl<'a> GuestJob<'a> {
             Streams::PassedThrough if !(self.is_shell() && std::io::stdin().is_terminal()) => {
                 Input::Inherited
             }
-            _ => Input::Nothing,
+            _ => self
+                .attempt
+                .run
+                .options
+                .input
+                .clone()
+                .map_or(Input::Nothing, Input::Bytes),
         }
     }
 
     fn arguments(&self, files: &[RepoPath]) -> Vec<String> {
-        let (job, given) = (
-            self.attempt.planned.job,
-            &self.attempt.run.options.arguments,
-        );
+        let (job, given) = (self.attempt.planned.job, &self.stage.arguments);
         let files = files.iter().map(|path| as_argument(path).into_owned());
         match &job.action {
             Action::Shell(script) => {
-                let input = if matches!(self.input(), Input::Nothing) {
-                    "no-stdin"
-                } else {
-                    "stdin"
-                };
                 let fixed = [
                     job.name.as_str().to_owned(),
-                    input.to_owned(),
+                    "stdin".to_owned(),
                     script.text(given.len()),
                 ];
                 fixed
@@ -247,6 +249,7 @@ impl<'a> GuestJob<'a> {
                     .chain(expanded)
                     .collect()
             }
+            Action::Builtin(builtin) => vec!["checks".to_owned(), builtin.id.to_owned()],
             Action::UserModule(path) => {
                 let name = path
                     .file_name()
@@ -267,6 +270,11 @@ fn load_guest(attempt: &Attempt<'_>, stage: &Stage) -> Result<Guest> {
             return run
                 .engine()?
                 .load(&Program::Shell, &attempt.brake, &announce);
+        }
+        Action::Builtin(_) => {
+            return run
+                .engine()?
+                .load(&Program::Checks, &attempt.brake, &announce);
         }
         Action::Wasm { path, .. } => (
             path.to_string(),

@@ -1,6 +1,7 @@
 //! Runs a trusted job's script natively, with the user's rights, in a process group of its own.
 
 use std::ffi::OsStr;
+use std::io::{Seek, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Stdio};
@@ -16,6 +17,7 @@ use super::attempt::{Attempt, Stage};
 use super::exchange::Exchange;
 use super::family::{Family, Reach};
 use super::invocation::{as_argument, batches, run_batches};
+use crate::git::{REPOSITORY_VARIABLES, program_outside_repository};
 use crate::repo_path::{self, RepoPath};
 use crate::sandbox::{Halt, Output, Stream, process};
 use crate::workflow::Script;
@@ -37,22 +39,30 @@ impl LocalJob<'_> {
         .await
     }
 
-    fn command(&self, script: &Script, files: &[RepoPath], marker: &str) -> Command {
-        let (job, given) = (
-            self.attempt.planned.job,
-            &self.attempt.run.options.arguments,
-        );
-        let mut command = Command::new(crate::git::program_outside_repository(
+    fn command(
+        &self,
+        script: &Script,
+        files: &[RepoPath],
+        marker: &str,
+    ) -> anyhow::Result<Command> {
+        let (job, given) = (self.attempt.planned.job, &self.stage.arguments);
+        let mut command = Command::new(program_outside_repository(
             "bash",
             &self.attempt.run.setting.checkout.root,
         ));
         command
             .arg("-c")
             .arg(script.text(given.len()))
-            .arg(job.name.as_str())
-            .args(given);
-        for path in files {
-            command.arg(OsStr::from_bytes(&repo_path::decode(&as_argument(path))));
+            .arg(job.name.as_str());
+        for word in given
+            .iter()
+            .map(|argument| argument.into())
+            .chain(files.iter().map(as_argument))
+        {
+            command.arg(OsStr::from_bytes(&repo_path::decode(&word)));
+        }
+        for name in REPOSITORY_VARIABLES {
+            command.env_remove(name);
         }
         let exchanged = Exchange::VARIABLES
             .map(|(name, file)| (name, self.stage.exchange.directory().join(file)));
@@ -64,18 +74,28 @@ impl LocalJob<'_> {
             .envs(exchanged)
             .env(Family::MARKER, marker);
         command
-            .stdin(Stdio::null())
+            .stdin(self.input()?)
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
         process::detach_from_terminal(&mut command);
-        command
+        Ok(command)
+    }
+
+    fn input(&self) -> std::io::Result<Stdio> {
+        let Some(input) = &self.attempt.run.options.input else {
+            return Ok(Stdio::null());
+        };
+        let mut file = tempfile::tempfile_in(self.stage.exchange.directory())?;
+        file.write_all(input)?;
+        file.rewind()?;
+        Ok(file.into())
     }
 
     async fn run_once(&self, script: &Script, files: &[RepoPath]) -> Result<i32, Halt> {
         let Attempt { run, id, brake, .. } = self.attempt;
         brake.check()?;
         let marker = format!("{}-{}", run.id, id.0);
-        let mut command = tokio::process::Command::from(self.command(script, files, &marker));
+        let mut command = tokio::process::Command::from(self.command(script, files, &marker)?);
         let mut child = command
             .spawn()
             .context("cannot start bash, which local jobs run in")?;

@@ -1,33 +1,37 @@
 //! Carries out a plan: feeds the scheduler, stores what it decides, and gives each job a thread.
 
 mod attempt;
+mod builtin;
 mod exchange;
 mod family;
 mod guest;
 mod invocation;
 mod local;
+mod message;
 mod outcome;
 mod output;
 mod progress;
 mod signals;
 mod watchdog;
+mod wind_up;
 
 use std::num::NonZeroUsize;
 use std::sync::{OnceLock, mpsc};
 
 use anyhow::{Result, anyhow};
+use bytes::Bytes;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Config;
 use crate::dirs::UserDirs;
-use crate::git::Checkout;
-use crate::plan::Plan;
-use crate::policy::Standing;
+use crate::git::{Changed, Checkout};
+use crate::plan::{Plan, Subject};
+use crate::policy::Budget;
 use crate::record::{Observer, RunId, RunRecord};
 use crate::sandbox::{Engine, process};
 use crate::schedule::JobId;
-use crate::view::{Content, Workspace};
+use crate::view::{Untracked, Workspace};
 use outcome::Outcome;
 use progress::Progress;
 
@@ -38,18 +42,48 @@ pub struct Setting {
     pub config: Config,
 }
 
+#[derive(Clone, Default)]
 pub struct Options {
-    pub standing: Standing,
+    pub trigger: Trigger,
+    pub purpose: Purpose,
     pub slots: Option<NonZeroUsize>,
     pub fail_fast: bool,
     /// `$1` and on, for every job.
     pub arguments: Vec<String>,
+    /// Each job gets all of it on its standard input.
+    pub input: Option<Bytes>,
     pub streams: Streams,
+    pub budget: Option<Budget>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Trigger {
+    #[default]
+    ByHand,
+    Git,
+}
+
+impl Trigger {
+    pub fn untracked(self) -> Untracked {
+        match self {
+            Self::ByHand => Untracked::Shown,
+            Self::Git => Untracked::Hidden,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Purpose {
+    #[default]
+    Jobs,
+    /// Only the exit codes count: nothing is applied, and nothing is recorded.
+    Conditions,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Streams {
-    /// Jobs have no input, and their output goes to the observer.
+    /// Jobs' output goes to the observer.
+    #[default]
     Captured,
     /// The one job has pinfold's own standard streams.
     PassedThrough,
@@ -59,6 +93,7 @@ pub enum Streams {
 struct Run<'a> {
     id: &'a RunId,
     plan: &'a Plan<'a>,
+    changes: Option<&'a [Changed]>,
     setting: &'a Setting,
     options: &'a Options,
     observer: std::sync::Arc<dyn Observer>,
@@ -87,7 +122,8 @@ enum Message {
 
 pub fn execute(
     id: &RunId,
-    (plan, content): (&Plan<'_>, Content),
+    plan: &Plan<'_>,
+    subject: &Subject,
     setting: &Setting,
     options: &Options,
     observer: std::sync::Arc<dyn Observer>,
@@ -101,12 +137,13 @@ pub fn execute(
         workspace: Workspace::open(
             id,
             &setting.checkout,
-            content,
+            (subject.content.clone(), plan.files_of_builtins()),
             &setting.dirs,
             setting.config.cache.size,
         )?,
         runtime: runtime.handle().clone(),
         engine: OnceLock::new(),
+        changes: subject.changes.as_deref(),
         impatience: CancellationToken::new(),
         id,
         plan,

@@ -59,7 +59,9 @@ impl Outcome {
             changes,
             refusals,
             rescued,
+            diff,
             handed,
+            ..
         } = settlement;
         if !refusals.is_empty() {
             let named = refusals
@@ -88,7 +90,7 @@ impl Outcome {
                 list(named)
             ));
         }
-        self.details.changes = changes;
+        (self.details.changes, self.details.diff) = (changes, diff);
         self.handed = Vec::from_iter(handed);
     }
 }

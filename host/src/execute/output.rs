@@ -4,8 +4,9 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use super::Streams;
 use super::attempt::Attempt;
+use super::{Purpose, Streams};
+use crate::policy::Share;
 use crate::record::Observer;
 use crate::sandbox::{Brake, Halt, Output, Stream};
 use crate::store::LogWriter;
@@ -22,6 +23,8 @@ pub struct JobOutput {
     observer: Arc<dyn Observer>,
     streams: Streams,
     limit: Option<ByteSize>,
+    /// Logs take disk too.
+    share: Option<Share>,
     brake: Brake,
     /// Paths in pinfold's cache, and what stands for each in what the user reads.
     renamings: [(String, String); 2],
@@ -49,12 +52,16 @@ impl JobOutput {
         home: &Path,
     ) -> Self {
         let (run, root) = (attempt.run, &attempt.run.setting.checkout.root);
-        let log = LogWriter::new(&run.setting.dirs, run.id, attempt.id.0, 1);
+        let log = match run.options.purpose {
+            Purpose::Jobs => LogWriter::new(&run.setting.dirs, run.id, attempt.id.0, 1),
+            Purpose::Conditions => LogWriter::Closed,
+        };
         Self {
             job: attempt.planned.job.name.clone(),
             observer: Arc::clone(&run.observer),
             streams: run.options.streams,
             brake: attempt.brake.clone(),
+            share: attempt.budget().map(|budget| budget.disk.share()),
             renamings: [(directory, root.as_path()), (home, Path::new("~"))].map(
                 |(inner, outer)| {
                     (
@@ -131,6 +138,9 @@ impl Output for JobOutput {
             self.brake.pull(Halt::Output(limit));
         }
         *written += bytes.len() as u64;
+        if let Some(Err(size)) = self.share.as_ref().map(|share| share.set(*written)) {
+            return self.brake.pull(Halt::Budget("disk", size.to_string()));
+        }
         let Channel {
             filter,
             unfinished_line: line,

@@ -7,7 +7,7 @@ use std::thread::{self, Scope};
 
 use super::attempt::Attempt;
 use super::outcome::Outcome;
-use super::{Message, Run};
+use super::{Message, Purpose, Run};
 use crate::record::{JobRecord, JobStatus, Moment, RunHeader, RunRecord, RunStatus};
 use crate::sandbox::{Brake, Halt};
 use crate::schedule::{Cause, Decision, Event, JobId, Scheduler};
@@ -67,8 +67,12 @@ impl<'scope, 'run> Progress<'scope, 'run> {
             threads,
             sender,
         };
-        match History::open(&run.setting.dirs) {
-            Ok(history) => progress.history = Some(history),
+        let is_recorded = run.options.purpose == Purpose::Jobs;
+        match is_recorded
+            .then(|| History::open(&run.setting.dirs))
+            .transpose()
+        {
+            Ok(history) => progress.history = history,
             Err(error) => progress.lose_history(&error),
         }
         progress.store(0..run.plan.jobs.len());

@@ -10,7 +10,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::attempt::{Attempt, Stage};
 use crate::dirs;
-use crate::policy::Files;
+use crate::policy::{Files, Share};
 use crate::sandbox::{Brake, Halt};
 use crate::units::{ByteSize, TimeSpan};
 use crate::view::{Tenancy, disk_usage};
@@ -24,10 +24,17 @@ pub struct DiskWatch {
     directories: Vec<(PathBuf, bool)>,
     /// What they held that the job is not charged for.
     allowance: u64,
+    home: Option<PathBuf>,
+    /// The job's own part of a hook's budget, and the part for `HOME`.
+    shares: Option<(Share, Arc<Share>)>,
 }
 
 impl DiskWatch {
-    pub fn over(stage: &Stage, tenancy: Option<&Tenancy>) -> Result<Option<Self>> {
+    pub fn over(
+        attempt: &Attempt<'_>,
+        stage: &Stage,
+        tenancy: Option<&Tenancy>,
+    ) -> Result<Option<Self>> {
         let Stage {
             capabilities,
             directory,
@@ -42,10 +49,13 @@ impl DiskWatch {
             limit,
             directories: vec![(exchange.directory().to_owned(), false)],
             allowance: 0,
+            home: capabilities.keeps_home.then(|| home.clone()),
+            shares: attempt
+                .budget()
+                .map(|budget| (budget.disk.share(), Arc::clone(&budget.home))),
         };
         let mut of_the_user = capabilities.writable.clone();
         if capabilities.files != Files::ReadOnlyView {
-            watch.directories.push((home.clone(), false));
             match tenancy {
                 Some(tenancy) => {
                     watch.allowance = tenancy.placed_bytes();
@@ -67,16 +77,27 @@ impl DiskWatch {
         } else {
             0
         };
+        let measure = |directory, is_users| {
+            disk_usage(directory, is_users)
+                .map_err(|error| Halt::Fault(format!("cannot measure its use of disk: {error}")))
+        };
         for (directory, is_users) in &self.directories {
-            let usage = disk_usage(directory, *is_users);
-            used = used.saturating_add(usage.map_err(|error| {
-                Halt::Fault(format!("cannot measure its use of disk: {error}"))
-            })?);
+            used = used.saturating_add(measure(directory, *is_users)?);
         }
-        if used.saturating_sub(self.allowance) > self.limit.0 {
+        used = used.saturating_sub(self.allowance);
+        let in_home = self
+            .home
+            .as_ref()
+            .map(|home| measure(home, false))
+            .transpose()?;
+        if used.saturating_add(in_home.unwrap_or(0)) > self.limit.0 {
             return Err(Halt::Disk(self.limit));
         }
-        Ok(())
+        let charged = self.shares.as_ref().map_or(Ok(()), |(own, home)| {
+            own.set(used)
+                .and(in_home.map_or(Ok(()), |bytes| home.set(bytes)))
+        });
+        charged.map_err(|size| Halt::Budget("disk", size.to_string()))
     }
 
     /// A deleted file keeps its space for as long as the guest holds it open.
@@ -90,7 +111,9 @@ impl DiskWatch {
             let former = descriptor.read_link().ok()?;
             self.directories
                 .iter()
-                .any(|(directory, _)| former.starts_with(directory))
+                .map(|(directory, _)| directory)
+                .chain(&self.home)
+                .any(|directory| former.starts_with(directory))
                 .then_some(file.len())
         };
         dirs::children(Path::new("/proc/self/fd"))

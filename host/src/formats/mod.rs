@@ -36,7 +36,7 @@ pub fn find(directory: &Path) -> Result<Option<PathBuf>> {
 }
 
 /// Errors quote the file, so a link must not make pinfold print a private one.
-fn stays_in_its_directory(path: PathBuf) -> Result<PathBuf> {
+pub fn stays_in_its_directory(path: PathBuf) -> Result<PathBuf> {
     let target =
         fs::canonicalize(&path).with_context(|| format!("cannot read {}", path.display()))?;
     ensure!(

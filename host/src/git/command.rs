@@ -27,6 +27,20 @@ const PATHSPEC_VARIABLES: [&str; 4] = [
     "GIT_ICASE_PATHSPECS",
 ];
 
+/// git sets these for a hook. A job that inherited them would damage the commit when it used git
+/// on another repository.
+pub const REPOSITORY_VARIABLES: [&str; 9] = [
+    "GIT_DIR",
+    "GIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_COMMON_DIR",
+    "GIT_OBJECT_DIRECTORY",
+    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
+    "GIT_PREFIX",
+    "GIT_IMPLICIT_WORK_TREE",
+    "GIT_QUARANTINE_PATH",
+];
+
 pub struct Git {
     command: Command,
     name: String,
@@ -35,10 +49,20 @@ pub struct Git {
 
 impl Git {
     pub fn new(directory: &Path, arguments: &[&str]) -> Self {
+        Self::with_settings(directory, &[], arguments)
+    }
+
+    /// For commands that write an index, which would fire a hook.
+    pub fn without_hooks(directory: &Path, arguments: &[&str]) -> Self {
+        Self::with_settings(directory, &["-c", "core.hooksPath=/dev/null"], arguments)
+    }
+
+    fn with_settings(directory: &Path, settings: &[&str], arguments: &[&str]) -> Self {
         let mut command = Command::new(program_outside_repository("git", directory));
         command
             .current_dir(directory)
             .args(SAFE_SETTINGS)
+            .args(settings)
             .args(arguments);
         command
             .env("GIT_OPTIONAL_LOCKS", "0")
@@ -61,6 +85,11 @@ impl Git {
         self
     }
 
+    pub fn env(&mut self, name: &str, value: impl AsRef<OsStr>) -> &mut Self {
+        self.command.env(name, value);
+        self
+    }
+
     pub fn input(&mut self, input: Vec<u8>) -> &mut Self {
         self.input = input;
         self
@@ -77,6 +106,14 @@ impl Git {
             output if output.status.code() == Some(1) => Ok(None),
             output => self.succeeded(output).map(Some),
         }
+    }
+
+    /// The answer without its newline, or nothing after exit code 1.
+    pub fn line(&mut self) -> Result<Option<String>> {
+        let text = self
+            .or_nothing()?
+            .map(|output| String::from_utf8_lossy(&output).into_owned());
+        Ok(text.map(|text| text.strip_suffix('\n').unwrap_or(&text).to_owned()))
     }
 
     fn succeeded(&self, output: Output) -> Result<Vec<u8>> {
@@ -142,4 +179,20 @@ pub fn fields(output: &[u8]) -> impl Iterator<Item = &[u8]> {
     output
         .split(|byte| *byte == 0)
         .filter(|field| !field.is_empty())
+}
+
+/// Asks two things at once, since most of a call is git's start.
+pub fn both<A, B: Send>(
+    first: impl FnOnce() -> Result<A>,
+    second: impl FnOnce() -> Result<B> + Send,
+) -> Result<(A, B)> {
+    thread::scope(|threads| {
+        let second = threads.spawn(second);
+        Ok((
+            first()?,
+            second
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
+        ))
+    })
 }

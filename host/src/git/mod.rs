@@ -1,6 +1,12 @@
 //! What pinfold asks of git. It calls plumbing with `-z`, and never inside a view.
 
+mod changes;
 mod command;
+mod index;
+mod listing;
+mod object;
+mod settings;
+mod state;
 
 use std::collections::HashSet;
 use std::env;
@@ -12,8 +18,12 @@ use anyhow::{Context, Result};
 
 use crate::dirs;
 use crate::repo_path::RepoPath;
+pub use changes::{ChangeKind, Changed};
 use command::{Git, fields};
-pub use command::{nearest_work_tree, program_outside_repository};
+pub use command::{REPOSITORY_VARIABLES, both, nearest_work_tree, program_outside_repository};
+pub use listing::{Listed, Unstaged, Watch};
+pub use object::Object;
+pub use settings::{HOOKS_PATH, Settings, hooks_path_is_shared};
 
 /// The directory that a run's jobs work in, and the repository that it belongs to, if any.
 #[derive(Clone, Debug)]
@@ -39,15 +49,23 @@ impl Checkout {
 pub struct Repository {
     directory: PathBuf,
     pub top: PathBuf,
+    git_dir: PathBuf,
     pub common_dir: PathBuf,
     pub hooks_dir: PathBuf,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Listed {
-    Tracked,
-    Submodule,
-    Untracked,
+/// As seen from a hook's working directory. It does not ask git, which fires hooks in a repository
+/// that it is still creating and would not yet open.
+pub fn common_dir_of(directory: &Path) -> PathBuf {
+    let named_in = |file: PathBuf, lead: &str| {
+        let text = std::fs::read(&file).ok()?;
+        Some(file.with_file_name(OsStr::from_bytes(
+            text.strip_prefix(lead.as_bytes())?.trim_ascii_end(),
+        )))
+    };
+    let git_dir = directory.join(env::var_os("GIT_DIR").unwrap_or_else(|| ".git".into()));
+    let git_dir = named_in(git_dir.clone(), "gitdir: ").unwrap_or(git_dir);
+    named_in(git_dir.join("commondir"), "").unwrap_or(git_dir)
 }
 
 impl Repository {
@@ -63,65 +81,37 @@ impl Repository {
             answer.pop();
             anyhow::Ok(answer)
         };
-        let questions: [&[&str]; 3] = [
+        let questions: [&[&str]; 4] = [
             &["--show-toplevel"],
+            &["--git-dir"],
             &["--git-common-dir"],
             &["--git-path", "hooks"],
         ];
-        let lines: Vec<_> = ask(&questions)?
+        let mut answers: Vec<_> = ask(&questions)?
             .split(|byte| *byte == b'\n')
             .map(<[u8]>::to_vec)
             .collect();
-        let answers = match lines.try_into() {
-            Ok(answers) => answers,
+        if answers.len() != questions.len() {
             // One of the paths holds a newline.
-            Err(_) => [
-                ask(&questions[..1])?,
-                ask(&questions[1..2])?,
-                ask(&questions[2..])?,
-            ],
-        };
-        let [top, common_dir, hooks_dir] =
-            answers.map(|path| PathBuf::from(OsStr::from_bytes(&path)));
+            answers = questions.chunks(1).map(ask).collect::<Result<_>>()?;
+        }
+        let [top, git_dir, common_dir, hooks_dir] =
+            [0, 1, 2, 3].map(|answer| PathBuf::from(OsStr::from_bytes(&answers[answer])));
         Ok(Some(Self {
             directory: directory.to_owned(),
             top,
+            git_dir,
             common_dir,
             hooks_dir,
         }))
     }
 
-    fn git(&self, arguments: &[&str]) -> Git {
-        Git::new(&self.directory, arguments)
+    pub fn directory(&self) -> &Path {
+        &self.directory
     }
 
-    /// The tracked files, and the untracked ones that are not ignored.
-    pub fn files(&self) -> Result<Vec<(RepoPath, Listed)>> {
-        let arguments = [
-            "ls-files",
-            "-z",
-            "-t",
-            "--stage",
-            "--cached",
-            "--others",
-            "--exclude-standard",
-        ];
-        let output = self.git(&arguments).output()?;
-        let entry = |line: &[u8]| {
-            if let Some(path) = line.strip_prefix(b"? ") {
-                // A nested repository is listed with a final slash, and so is left out here.
-                return Some((RepoPath::from_bytes(path)?, Listed::Untracked));
-            }
-            let tab = line.iter().position(|byte| *byte == b'\t')?;
-            let is_submodule = line.get(2..8) == Some(b"160000");
-            let listed = if is_submodule {
-                Listed::Submodule
-            } else {
-                Listed::Tracked
-            };
-            Some((RepoPath::from_bytes(&line[tab + 1..])?, listed))
-        };
-        Ok(fields(&output).filter_map(entry).collect())
+    fn git(&self, arguments: &[&str]) -> Git {
+        Git::new(&self.directory, arguments)
     }
 
     /// Those of `paths` that the ignore rules match. None may lie behind a symlink.
@@ -131,11 +121,12 @@ impl Repository {
     ) -> Result<HashSet<RepoPath>> {
         // With `./` in front, a name that starts with a colon is not taken for pathspec magic.
         let lines = paths.map(|path| [b"./", path.to_os_string().as_bytes(), b"\0"].concat());
+        let input: Vec<_> = lines.flatten().collect();
+        if input.is_empty() {
+            return Ok(HashSet::new());
+        }
         let mut git = self.git(&["check-ignore", "--no-index", "-z", "--stdin"]);
-        let output = git
-            .input(lines.flatten().collect())
-            .or_nothing()?
-            .unwrap_or_default();
+        let output = git.input(input).or_nothing()?.unwrap_or_default();
         Ok(fields(&output)
             .filter_map(|path| RepoPath::from_bytes(path.strip_prefix(b"./")?))
             .collect())

@@ -1,47 +1,47 @@
 //! Works out what a run will do, before it does anything: which jobs, on which files, in what order.
 
+mod choice;
+mod ordering;
 mod selection;
+mod situation;
+mod subject;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::num::NonZeroUsize;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
+use pinfold_checks::{Basis, Scope};
 
 use crate::git::Checkout;
-use crate::policy::{Ask, asks_of};
+use crate::policy::{Ask, Standing, asks_of};
 use crate::repo_path::RepoPath;
 use crate::schedule::{Admission, AfterFailure, JobId, Node, Scheduler};
-use crate::text::{list, nearest};
-use crate::view::Content;
-use crate::workflow::{GIT_HOOKS, IfFailed, Job, MANUAL, Mode, Workflow, in_running_order};
+use crate::text::list;
+use crate::workflow::{About, Action, Hook, IfFailed, Job, Mode};
 
-pub use selection::Candidates;
+pub use choice::Choice;
 use selection::Selector;
-
-/// What was asked for on the command line.
-#[derive(Default)]
-pub struct Request {
-    /// One event, or any number of jobs. None means the manual event.
-    pub names: Vec<String>,
-    pub candidates: Candidates,
-    pub skip: Vec<String>,
-}
+pub use situation::{Situation, is_true};
+pub use subject::{Focus, Subject};
 
 pub struct Plan<'a> {
     pub event: String,
+    pub hook: Option<Hook>,
     pub mode: Mode,
     /// Each job comes after its needs. Its position is its [`JobId`].
     pub jobs: Vec<PlannedJob<'a>>,
+    /// Files that jobs run on the strength of an approval, which no other job may change meanwhile.
+    pub pinned: Vec<RepoPath>,
 }
 
 pub struct PlannedJob<'a> {
     pub job: &'a Job,
     pub needs: Vec<(JobId, IfFailed)>,
-    /// Earlier jobs that may write the same files.
-    pub after: Vec<JobId>,
     /// Sorted. Absent if the job has no selection.
     pub files: Option<Vec<RepoPath>>,
+    pub works_in_place: bool,
     pub asks: Vec<Ask>,
+    pub standing: Standing,
     /// Why the job will not run, even if its needs succeed.
     pub held: Option<Hold>,
 }
@@ -50,12 +50,15 @@ pub struct PlannedJob<'a> {
 pub enum Hold {
     Skipped(String),
     Blocked(String),
+    /// Blocked because it is no longer what the user approved.
+    Lapsed,
 }
 
 impl Hold {
     pub fn reason(&self) -> &str {
         match self {
             Self::Skipped(reason) | Self::Blocked(reason) => reason,
+            Self::Lapsed => "it has changed since you trusted it",
         }
     }
 }
@@ -63,67 +66,98 @@ impl Hold {
 impl<'a> Plan<'a> {
     /// Every job that asks for something starts out blocked. See [`PlannedJob::grant`].
     pub fn new(
-        workflow: &'a Workflow,
-        request: &Request,
-        content: &Content,
+        choice: Choice<'a>,
+        mode: Mode,
+        subject: &Subject,
         checkout: &Checkout,
     ) -> Result<Self> {
-        let (event, jobs) = choose_jobs(workflow, &request.names)?;
+        let Choice { event, jobs, .. } = choice;
+        let hook = Hook::named(&event);
+        let has_message = hook.is_some_and(|hook| hook.about == About::Message);
         let positions: HashMap<_, _> = jobs
             .iter()
             .enumerate()
             .map(|(position, job)| (&job.name, JobId(position)))
             .collect();
-        let mut selector = Selector::new(&request.candidates, content, checkout)?;
-        let mut last_writers = HashMap::new();
-        let mut planned = Vec::with_capacity(jobs.len());
-        for (position, job) in jobs.iter().copied().enumerate() {
-            let files = job.has_selection().then(|| selector.select(job));
-            let asks = asks_of(job);
-            let held = why_skipped(job, files.as_deref(), request).map(Hold::Skipped);
-            let written = files
-                .iter()
+        let mut selector = Selector::new(subject, checkout)?;
+        let plan_job = |job: &&'a Job| {
+            let files = job.has_selection(has_message).then(|| selector.select(job));
+            let has_no_work = files.as_ref().is_some_and(Vec::is_empty)
+                && (job.action.needs_files() || !selector.loses_a_file(job));
+            let lacks_message = matches!(&job.action, Action::Builtin(builtin) if builtin.check.scope() == Scope::Message && !has_message);
+            let skipped = (job.platforms.mismatch())
+                .or_else(|| has_no_work.then(|| "no files match".to_owned()))
+                .or_else(|| {
+                    lacks_message.then(|| {
+                        "it checks a commit message, so it belongs on commit-msg".to_owned()
+                    })
+                });
+            // In place it would judge other bytes than are being committed or pushed.
+            let judged = files.as_ref().or(subject.candidates.as_ref());
+            let needs_view = judged
+                .into_iter()
                 .flatten()
-                .filter(|_| held.is_none() && job.may_write());
-            let mut after: Vec<_> = written
-                .filter_map(|path| last_writers.insert(path.clone(), JobId(position)))
-                .collect();
-            after.sort();
-            after.dedup();
-            planned.push(PlannedJob {
+                .any(|path| subject.content.differs_from_work_tree(path));
+            let asks = asks_of(job);
+            let blocked = || {
+                (!asks.is_empty())
+                    .then(|| Hold::Blocked(format!("it needs trust to {}", list(&asks))))
+            };
+            PlannedJob {
                 needs: job
                     .needs
                     .iter()
                     .map(|need| (positions[&need.job], need.if_failed))
                     .collect(),
-                held: held.or_else(|| {
-                    (!asks.is_empty())
-                        .then(|| Hold::Blocked(format!("it needs trust to {}", list(&asks))))
-                }),
+                held: skipped.map(Hold::Skipped).or_else(blocked),
+                works_in_place: job.prefers_to_work_in_place() && !needs_view,
+                standing: Standing::Unknown,
                 job,
-                after,
                 files,
                 asks,
-            });
-        }
+            }
+        };
         Ok(Self {
-            mode: workflow.mode_of(&event),
+            jobs: jobs.iter().map(plan_job).collect(),
             event,
-            jobs: planned,
+            hook,
+            mode,
+            pinned: Vec::new(),
         })
     }
 
+    pub fn is_about_a_commit(&self) -> bool {
+        self.hook.is_some_and(Hook::is_about_a_commit)
+    }
+
+    /// The files that built-ins open. Their views hold no others.
+    pub fn files_of_builtins(&self) -> BTreeSet<RepoPath> {
+        let opens_files = |planned: &&PlannedJob<'_>| {
+            planned.held.is_none()
+                && matches!(&planned.job.action, Action::Builtin(builtin) if builtin.check.basis() != Basis::Names)
+        };
+        self.jobs
+            .iter()
+            .filter(opens_files)
+            .flat_map(|planned| planned.files.iter().flatten().cloned())
+            .collect()
+    }
+
     pub fn scheduler(&self, slots: Option<NonZeroUsize>, fail_fast: bool) -> Scheduler {
-        let nodes = self.jobs.iter().map(|planned| Node {
-            needs: planned.needs.clone(),
-            after: planned.after.clone(),
-            priority: planned.job.priority,
-            admission: match planned.held {
-                None => Admission::Run,
-                Some(Hold::Skipped(_)) => Admission::Skip,
-                Some(Hold::Blocked(_)) => Admission::Block,
-            },
-        });
+        let nodes = self
+            .jobs
+            .iter()
+            .zip(ordering::turns(self))
+            .map(|(planned, after)| Node {
+                needs: planned.needs.clone(),
+                after,
+                priority: planned.job.priority,
+                admission: match planned.held {
+                    None => Admission::Run,
+                    Some(Hold::Skipped(_)) => Admission::Skip,
+                    Some(Hold::Blocked(_) | Hold::Lapsed) => Admission::Block,
+                },
+            });
         let slots = match self.mode {
             Mode::Parallel => slots.unwrap_or_else(default_slots),
             Mode::Piped | Mode::Follow => NonZeroUsize::MIN,
@@ -143,11 +177,30 @@ impl<'a> Plan<'a> {
 
 impl PlannedJob<'_> {
     pub fn is_blocked(&self) -> bool {
-        matches!(self.held, Some(Hold::Blocked(_)))
+        matches!(self.held, Some(Hold::Blocked(_) | Hold::Lapsed))
     }
 
+    pub fn is_skipped(&self) -> bool {
+        matches!(self.held, Some(Hold::Skipped(_)))
+    }
+
+    /// Lets it have what it asks for.
     pub fn grant(&mut self) {
-        self.held.take_if(|hold| matches!(hold, Hold::Blocked(_)));
+        if self.is_blocked() {
+            self.held = None;
+        }
+    }
+
+    /// Also lifts the rules that hold until a repository is trusted.
+    pub fn trust(&mut self) {
+        self.grant();
+        self.standing = Standing::Trusted;
+    }
+
+    pub fn skip(&mut self, reason: Option<String>) {
+        if let Some(reason) = reason.filter(|_| !self.is_skipped()) {
+            self.held = Some(Hold::Skipped(reason));
+        }
     }
 }
 
@@ -155,51 +208,4 @@ impl PlannedJob<'_> {
 fn default_slots() -> NonZeroUsize {
     let processors = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
     NonZeroUsize::MIN.saturating_add((2 * processors).max(8) - 1)
-}
-
-/// A lone name is an event if there is one by that name, and otherwise a job.
-fn choose_jobs<'a>(workflow: &'a Workflow, names: &[String]) -> Result<(String, Vec<&'a Job>)> {
-    let is_job = |name: &str| workflow.jobs.iter().any(|job| job.name.as_str() == name);
-    let is_event = |name: &str| {
-        workflow.event_names().any(|event| event == name)
-            || (!is_job(name) && (name == MANUAL || GIT_HOOKS.contains(&name)))
-    };
-    let event = match names {
-        [] => Some(MANUAL),
-        [name] if is_event(name) => Some(name.as_str()),
-        _ => None,
-    };
-    if let Some(event) = event {
-        return Ok((
-            event.to_owned(),
-            in_running_order(&workflow.jobs, |job| job.on.iter().any(|on| on == event)),
-        ));
-    }
-    if let Some(name) = names.iter().find(|name| !is_job(name)) {
-        let jobs = workflow.jobs.iter().map(|job| job.name.as_str());
-        match nearest(name, jobs.clone().chain(workflow.event_names())) {
-            _ if is_event(name) => bail!(
-                "`{name}` is an event, and an event is run alone; name one event, or only jobs"
-            ),
-            Some(near) => bail!("there is no job or event `{name}`; did you mean `{near}`?"),
-            None => bail!(
-                "there is no job or event `{name}`; the jobs are: {}",
-                list(jobs)
-            ),
-        }
-    }
-    let is_named = |job: &Job| names.iter().any(|name| name == job.name.as_str());
-    Ok((
-        MANUAL.to_owned(),
-        in_running_order(&workflow.jobs, is_named),
-    ))
-}
-
-fn why_skipped(job: &Job, files: Option<&[RepoPath]>, request: &Request) -> Option<String> {
-    if request.skip.iter().any(|name| name == job.name.as_str()) {
-        return Some("you asked to skip it".to_owned());
-    }
-    job.platforms
-        .mismatch()
-        .or_else(|| files?.is_empty().then(|| "no files match".to_owned()))
 }

@@ -1,70 +1,103 @@
 //! Picks each job's files.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
+use pinfold_checks::{FileType, HEAD_LENGTH, Mode};
 
-use crate::git::Checkout;
+use super::Subject;
+use crate::git::{ChangeKind, Checkout};
 use crate::repo_path::RepoPath;
-use crate::view::{Content, Spelling, Tree};
-use crate::workflow::Job;
-
-/// What selections are drawn from.
-#[derive(Default)]
-pub enum Candidates {
-    #[default]
-    All,
-    /// These files, and the files in these directories.
-    Named(Vec<RepoPath>),
-}
+use crate::view::Reader;
+use crate::workflow::{Action, Job};
 
 pub struct Selector<'a> {
-    content: &'a Content,
-    /// Sorted.
-    candidates: Vec<&'a RepoPath>,
-    work_tree: Tree,
-    is_file: HashMap<&'a RepoPath, bool>,
+    subject: &'a Subject,
+    reader: RefCell<Reader<'a>>,
+    modes: HashMap<&'a RepoPath, Option<Mode>>,
+    heads: RefCell<HashMap<&'a RepoPath, Vec<u8>>>,
 }
 
 impl<'a> Selector<'a> {
-    pub fn new(candidates: &Candidates, content: &'a Content, checkout: &Checkout) -> Result<Self> {
-        let candidates = match candidates {
-            Candidates::All => content.paths().collect(),
-            Candidates::Named(named) => {
-                let mut paths = Vec::new();
-                for name in named {
-                    let count = paths.len();
-                    paths.extend(content.paths_within(name));
-                    ensure!(
-                        paths.len() > count,
-                        "{name} is not among the files that jobs are shown: it is missing, ignored, or named like a secret"
-                    );
-                }
-                paths.sort();
-                paths.dedup();
-                paths
-            }
-        };
+    pub fn new(subject: &'a Subject, checkout: &Checkout) -> Result<Self> {
+        let mut reader = Reader::new(&subject.content, &checkout.root)?;
+        reader.prepare(
+            subject
+                .candidates
+                .iter()
+                .flatten()
+                .filter(|path| subject.content.differs_from_work_tree(path)),
+        )?;
         Ok(Self {
-            content,
-            candidates,
-            work_tree: Tree::open(&checkout.root, Spelling::Real)?,
-            is_file: HashMap::new(),
+            subject,
+            reader: reader.into(),
+            modes: HashMap::new(),
+            heads: RefCell::default(),
         })
     }
 
     pub fn select(&mut self, job: &Job) -> Vec<RepoPath> {
-        let by_name = self
-            .candidates
+        let Subject {
+            content,
+            candidates,
+            ..
+        } = self.subject;
+        let all = candidates
+            .is_none()
+            .then(|| content.paths())
+            .into_iter()
+            .flatten();
+        let by_name = candidates
             .iter()
-            .copied()
+            .flatten()
+            .chain(all)
             .filter(|path| job.selection.admits_name(path));
-        let files = by_name.filter(|path| {
-            *self
-                .is_file
-                .entry(path)
-                .or_insert_with(|| self.content.has_file(path, &mut self.work_tree))
-        });
-        files.cloned().collect()
+        by_name
+            .filter(|path| self.has_wanted_type(job, path))
+            .cloned()
+            .collect()
     }
+
+    fn has_wanted_type(&mut self, job: &Job, path: &'a RepoPath) -> bool {
+        let Some(mode) = *self
+            .modes
+            .entry(path)
+            .or_insert_with(|| self.reader.get_mut().mode(path))
+        else {
+            return false;
+        };
+        let head = || {
+            self.heads
+                .borrow_mut()
+                .entry(path)
+                .or_insert_with(|| self.reader.borrow_mut().head(path, HEAD_LENGTH))
+                .clone()
+        };
+        admits(job, &FileType::new(path.as_str(), mode, &head))
+    }
+
+    /// Whether the change deletes a file that the job would have selected.
+    pub fn loses_a_file(&self, job: &Job) -> bool {
+        let mut deleted = self
+            .subject
+            .changes
+            .iter()
+            .flatten()
+            .filter(|change| change.kind == ChangeKind::Deleted);
+        deleted.any(|change| {
+            let mode = change.old.as_ref().map_or(Mode::File, |old| old.mode);
+            job.selection.admits_name(&change.path)
+                && admits(job, &FileType::new(change.path.as_str(), mode, &Vec::new))
+        })
+    }
+}
+
+/// Links and submodules are selected only on request, since most tools choke on them.
+fn admits(job: &Job, file: &FileType<'_>) -> bool {
+    let is_wanted_kind = match &job.action {
+        Action::Builtin(builtin) => builtin.check.applies_to(file),
+        _ => file.has("file") || !job.selection.types.is_empty(),
+    };
+    is_wanted_kind && job.selection.admits_type(file)
 }

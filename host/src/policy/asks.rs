@@ -73,6 +73,7 @@ impl fmt::Display for Ask {
 pub enum Key {
     Isolation,
     Writes,
+    StageFixed,
     AllowRead,
     AllowWrite,
     AllowNet,
@@ -84,7 +85,7 @@ pub enum Key {
 pub fn why_not_enforced(key: Key, place: Place) -> Option<&'static str> {
     const USE_BALANCED: &str = "remove it, or choose the balanced profile";
     let Place::Sandbox(isolation) = place else {
-        return Some(
+        return (key != Key::StageFixed).then_some(
             "a local job runs with all your rights; remove it, or run the job in the sandbox",
         );
     };
@@ -92,7 +93,7 @@ pub fn why_not_enforced(key: Key, place: Place) -> Option<&'static str> {
     let is_enforced = match key {
         Key::Isolation | Key::AllowRead | Key::Limit => true,
         Key::Writes => profile.files == Files::View,
-        Key::AllowWrite => profile.files != Files::ReadOnlyView,
+        Key::AllowWrite | Key::StageFixed => profile.files != Files::ReadOnlyView,
         Key::AllowNet => profile.network == NetworkRule::ByGrant,
         Key::AllowEnv => profile.environment_by_grant,
     };

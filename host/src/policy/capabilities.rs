@@ -16,6 +16,8 @@ use crate::workflow::{Isolation, Job, Place};
 #[derive(Clone, Debug)]
 pub struct Capabilities {
     pub files: Files,
+    /// Its `HOME` lasts between runs.
+    pub keeps_home: bool,
     pub native_tools: bool,
     pub network: Network,
     /// The user's variables that the job is given.
@@ -60,13 +62,34 @@ impl Limits {
 
 impl Capabilities {
     /// Only for a job that has passed the trust gate: all that it asks for is taken as granted.
-    pub fn granted_to(job: &Job, root: &Path, dirs: &UserDirs) -> Result<Self> {
+    pub fn granted_to(
+        job: &Job,
+        works_in_place: bool,
+        root: &Path,
+        dirs: &UserDirs,
+    ) -> Result<Self> {
+        let mut capabilities = Self::by_place(job, root, dirs)?;
+        if job.action.builtin().is_some() {
+            capabilities.keeps_home = false;
+            capabilities.files = if job.may_write() {
+                Files::View
+            } else {
+                Files::ReadOnlyView
+            };
+        } else if capabilities.files == Files::WorkTree && !works_in_place {
+            capabilities.files = Files::View;
+        }
+        Ok(capabilities)
+    }
+
+    fn by_place(job: &Job, root: &Path, dirs: &UserDirs) -> Result<Self> {
         let Place::Sandbox(isolation) = job.place else {
             return Ok(Self::of_the_user(job, dirs));
         };
         let profile = Profile::of(isolation);
         let mut capabilities = Self {
             files: profile.files,
+            keeps_home: profile.files != Files::ReadOnlyView,
             native_tools: profile.native_tools,
             network: match (profile.network, job.allow.net.as_slice()) {
                 (NetworkRule::Open, _) => Network::Open,
@@ -104,6 +127,7 @@ impl Capabilities {
     fn of_the_user(job: &Job, dirs: &UserDirs) -> Self {
         Self {
             files: Files::WorkTree,
+            keeps_home: false,
             native_tools: true,
             network: Network::Open,
             environment: variables([&"*".to_owned()].into_iter()),

@@ -1,18 +1,20 @@
 //! What jobs may do. A repository asks, the user grants, and enforcers read only [`Capabilities`].
 
 mod asks;
+mod budget;
 mod capabilities;
 mod network;
 mod profile;
 mod protected;
 
 pub use asks::{Ask, Key, asks_of, why_not_enforced};
+pub use budget::{Budget, Share};
 pub use capabilities::{Capabilities, Limits};
 pub use network::{HostPattern, Network};
 pub use profile::Files;
 pub use protected::{Protection, fold, is_named_like_a_secret, protection_of};
 
-/// What the user thinks of the repository as a whole.
+/// Whether the user has vouched for a job.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Standing {
     Unknown,

@@ -58,7 +58,7 @@ impl Protection {
         Denial {
             tried: format!("change {path}"),
             rule: self.reason.to_owned(),
-            allow: (self.until == Until::Trusted).then(|| "pinfold run --trust".to_owned()),
+            allow: (self.until == Until::Trusted).then(|| "pinfold trust".to_owned()),
         }
     }
 

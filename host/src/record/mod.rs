@@ -127,6 +127,8 @@ pub struct JobDetails {
     pub findings: Vec<Finding>,
     pub cached: bool,
     pub changes: Changes,
+    /// What it changed, where a commit was at stake. Safe for a terminal.
+    pub diff: String,
     pub denials: Vec<Denial>,
     pub failure_ignored: bool,
 }
@@ -152,6 +154,10 @@ impl Finding {
 #[serde(default)]
 pub struct Changes {
     pub applied: Vec<RepoPath>,
+    /// Applied, and added to the commit too.
+    pub staged: Vec<RepoPath>,
+    /// Held back for `pinfold apply`.
+    pub waiting: Vec<RepoPath>,
     /// Protected. One of these keeps the whole change set out of the work tree.
     pub refused: Vec<RepoPath>,
     /// Edited by someone else meanwhile, in a way that does not merge.

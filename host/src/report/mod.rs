@@ -6,6 +6,7 @@ mod plain;
 pub mod plan;
 pub mod problems;
 pub mod summary;
+pub mod trust;
 
 use std::sync::Arc;
 

@@ -1,8 +1,9 @@
-//! Shows what a run would do, and what its jobs ask for.
+//! Shows what a run would do.
 
 use serde_json::{Value, json};
 
-use super::console::{FAINT, NOTABLE, STRONG, styled};
+use super::console::{NOTABLE, STRONG, styled};
+use super::trust::quoted;
 use crate::plan::{Hold, Plan, PlannedJob};
 use crate::record::JobStatus;
 use crate::text::{count, inert, list};
@@ -47,7 +48,7 @@ fn status_of(planned: &PlannedJob<'_>) -> JobStatus {
     match planned.held {
         None => JobStatus::Pending,
         Some(Hold::Skipped(_)) => JobStatus::Skipped,
-        Some(Hold::Blocked(_)) => JobStatus::Blocked,
+        Some(Hold::Blocked(_) | Hold::Lapsed) => JobStatus::Blocked,
     }
 }
 
@@ -64,31 +65,4 @@ pub fn as_json(plan: &Plan<'_>) -> Value {
         })
     };
     json!({ "event": plan.event, "mode": plan.mode, "jobs": plan.jobs.iter().map(describe).collect::<Vec<_>>() })
-}
-
-/// A repository's text behind a margin, so that it cannot pass for pinfold's own.
-fn quoted(text: &str) -> String {
-    text.lines()
-        .map(|line| format!("  {} {}\n", styled(FAINT, "│"), inert(line)))
-        .collect()
-}
-
-/// What the user is shown before being asked for trust.
-pub fn requests(plan: &Plan<'_>) -> String {
-    let blocked = || plan.jobs.iter().filter(|planned| planned.is_blocked());
-    let commands = blocked().map(|planned| {
-        format!(
-            "{} runs:\n{}",
-            styled(STRONG, &planned.job.name),
-            quoted(&planned.job.action.to_string())
-        )
-    });
-    // These come last, where a long script cannot push them off the screen.
-    let asks = blocked().flat_map(|planned| {
-        planned
-            .asks
-            .iter()
-            .map(|ask| format!("{} asks to {ask}\n", styled(STRONG, &planned.job.name)))
-    });
-    commands.chain(asks).collect()
 }

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use anstyle::Style;
 
-use super::console::{BAD, FAINT, GOOD, NOTABLE, styled};
+use super::console::{BAD, FAINT, GOOD, NOTABLE, STRONG, styled};
 use crate::record::{JobRecord, JobStatus, RunHeader, RunRecord, RunStatus};
-use crate::text::{inert, list};
+use crate::text::{inert, inert_lines, list};
 
 const WIDEST_NAME: usize = 32;
 
@@ -18,11 +18,31 @@ pub fn of_run(run: &RunRecord) -> String {
         .map(|job| job.name.to_string().chars().count());
     let width = names.max().unwrap_or(0).min(WIDEST_NAME);
     let mut text = String::new();
+    for job in run.jobs.iter().filter(|job| !job.details.diff.is_empty()) {
+        text += &format!(
+            "{} changed:\n{}",
+            styled(STRONG, &job.name),
+            coloured_diff(&job.details.diff, "  ")
+        );
+    }
     for job in &run.jobs {
         text += &job_line(job, width);
         text.extend(notes(job).into_iter().map(|note| format!("    {note}\n")));
     }
     text + &totals(run)
+}
+
+pub fn coloured_diff(diff: &str, indent: &str) -> String {
+    let colour = |line: &str| {
+        let style = match line.as_bytes() {
+            [b'+', ..] => GOOD,
+            [b'-', ..] => BAD.effects(anstyle::Effects::new()),
+            [b'@', ..] => FAINT,
+            _ => Style::new(),
+        };
+        format!("{indent}{}\n", styled(style, inert_lines(line)))
+    };
+    diff.lines().map(colour).collect()
 }
 
 fn job_line(job: &JobRecord, width: usize) -> String {
@@ -56,6 +76,8 @@ pub fn notes(job: &JobRecord) -> Vec<String> {
     let changes = &job.details.changes;
     let lists = [
         ("changed", &changes.applied),
+        ("added to the commit", &changes.staged),
+        ("waiting for `pinfold apply`", &changes.waiting),
         ("left in its view, not applied", &changes.left),
     ];
     let lists = lists.into_iter().filter(|(_, paths)| !paths.is_empty());

@@ -21,6 +21,10 @@ pub enum Halt {
     Output(ByteSize),
     #[error("it reached its limit of {0} open handles; it must close what it has opened")]
     Handles(usize),
+    #[error(
+        "this hook's untrusted jobs have used up their budget of {1} of {0}; budget.{0} in config.toml sets it"
+    )]
+    Budget(&'static str, String),
     #[error("the reader of its output has gone")]
     OutputClosed,
     #[error("it was killed by signal {0}")]

@@ -24,6 +24,12 @@ const SHELL: Embedded = Embedded {
     digests: include_str!("../../guests/shell.digests"),
 };
 
+const CHECKS: Embedded = Embedded {
+    name: "the built-in checks",
+    compressed: include_bytes!("../../guests/checks.wasm.zst"),
+    digests: include_str!("../../guests/checks.digests"),
+};
+
 struct Embedded {
     name: &'static str,
     compressed: &'static [u8],
@@ -33,6 +39,7 @@ struct Embedded {
 
 pub enum Program<'a> {
     Shell,
+    Checks,
     /// A module or component that is not pinfold's own.
     Foreign {
         name: &'a str,
@@ -96,6 +103,7 @@ impl Engine {
     ) -> Result<Guest> {
         let (name, content, limits) = match *program {
             Program::Shell => (SHELL.name, SHELL.digests.as_bytes(), None),
+            Program::Checks => (CHECKS.name, CHECKS.digests.as_bytes(), None),
             Program::Foreign {
                 name,
                 bytes,
@@ -114,6 +122,7 @@ impl Engine {
         }
         let source = || match *program {
             Program::Shell => SHELL.unpack(),
+            Program::Checks => CHECKS.unpack(),
             Program::Foreign { bytes, .. } => Ok(bytes.to_vec()),
         };
         let announce = || {

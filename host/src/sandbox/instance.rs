@@ -15,7 +15,8 @@ use super::memory::MemoryBudget;
 use super::sockets::Gate;
 use super::streams::GuestStream;
 use super::{Access, Brake, Denials, Guest, Halt, Input, Mount, Output, Stream};
-use crate::policy::{Limits, Network};
+use crate::policy::{Budget, Limits, Network};
+use wasmtime_wasi::p2::pipe::MemoryInputPipe;
 
 /// The most that one host call may copy out of a guest.
 const LARGEST_TRANSFER: u64 = 1 << 30;
@@ -29,6 +30,7 @@ pub struct Launch<'a> {
     pub has_private_mounts_only: bool,
     pub network: &'a Network,
     pub limits: Limits,
+    pub budget: Option<&'a Budget>,
     pub input: Input,
     pub output: Arc<dyn Output>,
     pub denials: Arc<Denials>,
@@ -88,8 +90,9 @@ fn wasi_for(launch: &Launch<'_>) -> anyhow::Result<WasiCtxBuilder> {
         .max_random_size(16 << 20)
         .stdout(GuestStream(Arc::clone(&launch.output), Stream::Stdout))
         .stderr(GuestStream(Arc::clone(&launch.output), Stream::Stderr));
-    match launch.input {
+    match &launch.input {
         Input::Nothing => {}
+        Input::Bytes(bytes) => drop(wasi.stdin(MemoryInputPipe::new(bytes.clone()))),
         Input::Inherited => drop(wasi.inherit_stdin()),
     }
     for mount in launch.mounts {
@@ -142,7 +145,7 @@ async fn run_module(
         wasi: wasi.build_p1(),
         mounts: launch.mounts.to_vec(),
         denials: Arc::clone(&launch.denials),
-        budget: MemoryBudget::new(launch.limits.memory),
+        budget: MemoryBudget::new(launch.limits.memory, launch.budget),
     };
     state
         .wasi
@@ -168,7 +171,7 @@ async fn run_component(
         gate: Gate::install(launch.network, &launch.denials, &mut wasi),
         wasi: wasi.build(),
         table: ResourceTable::new(),
-        budget: MemoryBudget::new(launch.limits.memory),
+        budget: MemoryBudget::new(launch.limits.memory, launch.budget),
     };
     state
         .table

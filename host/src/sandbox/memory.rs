@@ -3,16 +3,29 @@
 use wasmtime::{ResourceLimiter, Result};
 
 use super::Halt;
+use crate::policy::{Budget, Share};
 use crate::units::ByteSize;
 
 pub struct MemoryBudget {
     limit: Option<ByteSize>,
     used: u64,
+    /// Its part of what a hook's jobs have together.
+    share: Option<Share>,
+}
+
+impl Drop for MemoryBudget {
+    fn drop(&mut self) {
+        let _ = self.share.as_ref().map(|share| share.set(0));
+    }
 }
 
 impl MemoryBudget {
-    pub fn new(limit: Option<ByteSize>) -> Self {
-        Self { limit, used: 0 }
+    pub fn new(limit: Option<ByteSize>, budget: Option<&Budget>) -> Self {
+        Self {
+            limit,
+            used: 0,
+            share: budget.map(|budget| budget.memory.share()),
+        }
     }
 
     /// Going over stops the job with the reason. A refused `grow` would end as a bare abort.
@@ -32,6 +45,8 @@ impl MemoryBudget {
         let is_possible = maximum.is_none_or(|maximum| desired <= maximum);
         if is_possible {
             self.used = total;
+            let charged = self.share.as_ref().map_or(Ok(()), |share| share.set(total));
+            charged.map_err(|size| Halt::Budget("memory", size.to_string()))?;
         }
         Ok(is_possible)
     }

@@ -13,6 +13,7 @@ use wasmtime_wasi::p2::{OutputStream, Pollable, StreamResult};
 #[derive(Clone)]
 pub enum Input {
     Nothing,
+    Bytes(Bytes),
     /// pinfold's own standard input.
     Inherited,
 }

@@ -19,7 +19,7 @@ pub fn log_path(dirs: &UserDirs, run: &RunId, position: usize, attempt: u32) -> 
 pub enum LogWriter {
     Unopened(PathBuf),
     Open(File),
-    Failed,
+    Closed,
 }
 
 impl LogWriter {
@@ -30,12 +30,12 @@ impl LogWriter {
     pub fn write(&mut self, lines: &str) {
         if let Self::Unopened(path) = self {
             let _ = path.parent().map(dirs::create_private);
-            *self = File::create(path).map_or(Self::Failed, Self::Open);
+            *self = File::create(path).map_or(Self::Closed, Self::Open);
         }
         if let Self::Open(file) = self
             && file.write_all(lines.as_bytes()).is_err()
         {
-            *self = Self::Failed;
+            *self = Self::Closed;
         }
     }
 }

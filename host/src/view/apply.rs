@@ -166,7 +166,7 @@ impl WorkTree {
 }
 
 /// What the path should hold, given what it holds `now`. Nothing if the two sides do not merge.
-fn reconcile(
+pub(super) fn reconcile(
     change: &Change,
     now: Option<&Version>,
     blobs: &Blobs,

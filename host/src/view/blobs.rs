@@ -8,6 +8,7 @@ use crate::digest::Digest;
 
 /// Larger files are never merged, so that merging has a bound on time and memory.
 pub const LARGEST_MERGED: u64 = 1 << 20;
+pub const MOST_LINES: usize = 20_000;
 
 #[derive(Clone)]
 pub struct Blobs(pub PathBuf);
@@ -41,7 +42,17 @@ impl Blobs {
         let path = self.path(digest);
         let is_small = fs::metadata(&path).ok()?.len() <= LARGEST_MERGED;
         let bytes = is_small.then(|| fs::read(path).ok())??;
-        (!bytes.contains(&0) && Digest::of(&bytes) == digest).then_some(bytes)
+        let is_short = bytes.iter().filter(|byte| **byte == b'\n').count() <= MOST_LINES;
+        (is_short && !bytes.contains(&0) && Digest::of(&bytes) == digest).then_some(bytes)
+    }
+
+    /// Judges by the start of the file.
+    pub fn has_crlf(&self, digest: Digest) -> io::Result<bool> {
+        let mut start = Vec::new();
+        File::open(self.path(digest))?
+            .take(LARGEST_MERGED)
+            .read_to_end(&mut start)?;
+        Ok(start.windows(2).any(|pair| pair == b"\r\n"))
     }
 
     /// Returns once these blobs would survive a power cut.

@@ -1,43 +1,77 @@
 //! Which paths a run's jobs are shown, and where each one's bytes come from.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::SystemTime;
 
 use anyhow::{Context, Result};
+use pinfold_checks::Mode;
 
+use super::blobs::Blobs;
+use super::objects::Objects;
 use super::tree::{Spelling, Tree};
-use super::version::Change;
+use super::version::{Change, Stamp, Version};
 use super::walk::{Owner, walk};
 use crate::dirs::UserDirs;
-use crate::git::{Checkout, Listed};
+use crate::git::{self, Checkout, Listed, Object, Repository, Unstaged, Watch};
 use crate::policy::{fold, is_named_like_a_secret};
 use crate::repo_path::RepoPath;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Content {
     pub(super) entries: BTreeMap<RepoPath, Entry>,
     /// Differs between any two contents, so a view that has this one needs no look at its files.
     pub(super) generation: u64,
+    /// A file that has changed since is no longer known to be clean.
+    pub(super) listed_at: SystemTime,
+    /// Present if the content is git's record, and not the work tree.
+    pub(super) objects: Option<Arc<Objects>>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(super) struct Entry {
     pub source: Source,
     pub is_tracked: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(super) enum Source {
     WorkTree,
-    /// Shown as an empty directory: its files are another repository's.
-    Submodule,
+    /// The same, where the file system has no permission bits and only the index knows the mode.
+    WorkTreeAs(Mode),
+    /// A clean file is taken from the work tree, which is faster, and has what LFS stands for.
+    Recorded {
+        object: Object,
+        is_clean: bool,
+    },
+    /// As a job of this run left it.
+    Accepted {
+        version: Version,
+        blobs: Blobs,
+        staged_as: Option<Object>,
+    },
+}
+
+/// Whether files that git does not track are shown. They are in a run that was started by hand.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Untracked {
+    Shown,
+    Hidden,
 }
 
 const UNTRACKED: Entry = Entry {
     source: Source::WorkTree,
     is_tracked: false,
 };
+
+fn tracked(source: Source) -> Entry {
+    Entry {
+        source,
+        is_tracked: true,
+    }
+}
 
 fn next_generation() -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(0);
@@ -66,30 +100,48 @@ impl PrivateParts {
     }
 }
 
+/// Tells which untracked files may be shown.
+fn untracked_filter(root: &Path, dirs: &UserDirs) -> impl Fn(&RepoPath) -> bool + use<> {
+    let private = PrivateParts::among(dirs.private(), root);
+    move |path| !private.hold(path) && !is_named_like_a_secret(path.as_str())
+}
+
 impl Content {
-    /// Tracked files, and untracked ones that are neither ignored nor named like secrets.
-    pub fn of_work_tree(checkout: &Checkout, dirs: &UserDirs) -> Result<Self> {
-        let private = PrivateParts::among(dirs.private(), &checkout.root);
-        let may_show =
-            |path: &RepoPath| !private.hold(path) && !is_named_like_a_secret(path.as_str());
-        let mut content = Self {
+    fn empty() -> Self {
+        Self {
             entries: BTreeMap::new(),
             generation: next_generation(),
-        };
+            listed_at: SystemTime::now(),
+            objects: None,
+        }
+    }
+
+    pub fn of_work_tree(
+        checkout: &Checkout,
+        dirs: &UserDirs,
+        untracked: Untracked,
+    ) -> Result<Self> {
+        let (mut content, may_show) = (Self::empty(), untracked_filter(&checkout.root, dirs));
         let Some(repository) = &checkout.repository else {
             content.add_directory(&checkout.root, None, may_show)?;
             return Ok(content);
         };
-        for (path, listed) in repository.files()? {
+        let (files, trusts_modes) = git::both(
+            || repository.files(untracked == Untracked::Shown),
+            || repository.trusts_modes(),
+        )?;
+        for (path, listed) in files {
             let entry = match listed {
-                Listed::Tracked => Entry {
-                    source: Source::WorkTree,
-                    is_tracked: true,
-                },
-                Listed::Submodule => Entry {
-                    source: Source::Submodule,
-                    is_tracked: true,
-                },
+                Listed::Tracked(object, _) if object.mode == Mode::Submodule => {
+                    tracked(Source::Recorded {
+                        object,
+                        is_clean: true,
+                    })
+                }
+                Listed::Tracked(object, _) if !trusts_modes => {
+                    tracked(Source::WorkTreeAs(object.mode))
+                }
+                Listed::Tracked(..) => tracked(Source::WorkTree),
                 Listed::Untracked if may_show(&path) => UNTRACKED,
                 Listed::Untracked => continue,
             };
@@ -98,11 +150,82 @@ impl Content {
         Ok(content)
     }
 
+    /// The index, or else `commit`.
+    pub fn of_record(
+        repository: &Repository,
+        commit: Option<&str>,
+        dirs: &UserDirs,
+        untracked: Untracked,
+    ) -> Result<Self> {
+        let mut content = Self {
+            objects: Some(Objects::new(repository, dirs).into()),
+            ..Self::empty()
+        };
+        let may_show = untracked_filter(repository.directory(), dirs);
+        let (files, unstaged) = git::both(
+            || repository.files(untracked == Untracked::Shown),
+            || repository.unstaged(),
+        )?;
+        for (path, listed) in files {
+            let entry = match (listed, unstaged.get(&path)) {
+                (Listed::Tracked(_, Watch::Unmerged), _) => tracked(Source::WorkTree),
+                (Listed::Untracked, _) | (_, Some(Unstaged::OnlyAnnounced))
+                    if untracked == Untracked::Shown && may_show(&path) =>
+                {
+                    UNTRACKED
+                }
+                (Listed::Untracked, _) | (_, Some(Unstaged::OnlyAnnounced)) => continue,
+                (Listed::Tracked(object, watch), edit) => tracked(Source::Recorded {
+                    object,
+                    is_clean: watch == Watch::Watched && edit.is_none(),
+                }),
+            };
+            content.entries.insert(path, entry);
+        }
+        if let Some(commit) = commit {
+            let index: HashMap<_, _> = content
+                .entries
+                .extract_if(.., |_, entry| entry.is_tracked)
+                .collect();
+            let files = repository.files_of(commit)?;
+            // An untracked file could otherwise lie where the commit has a directory.
+            content.entries.clear();
+            content.entries.extend(files.into_iter().map(|(path, object)| {
+                let in_index = index.get(&path).map(|entry| &entry.source);
+                let is_clean = matches!(in_index, Some(Source::Recorded { object: staged, is_clean: true }) if *staged == object);
+                (path, tracked(Source::Recorded { object, is_clean }))
+            }));
+        }
+        Ok(content)
+    }
+
+    /// Leaves out what a sparse checkout has left out, unless it is `wanted`.
+    pub fn trim_to_checkout(
+        &mut self,
+        repository: &Repository,
+        is_wanted: impl Fn(&RepoPath) -> bool,
+    ) {
+        if repository.is_sparse() {
+            let is_present = |path: &RepoPath| {
+                repository
+                    .directory()
+                    .join(path.to_os_string())
+                    .symlink_metadata()
+                    .is_ok()
+            };
+            self.entries.retain(|path, entry| {
+                matches!(entry.source, Source::Recorded { is_clean: true, .. })
+                    || is_wanted(path)
+                    || is_present(path)
+            });
+        }
+    }
+
     /// This content, and whatever the work tree has at or below `paths`.
     pub(super) fn also_showing(&self, paths: &[RepoPath], root: &Path) -> Result<Self> {
         let mut content = Self {
-            entries: self.entries.clone(),
             generation: next_generation(),
+            ..self.clone()
         };
         for path in paths {
             content.entries.entry(path.clone()).or_insert(UNTRACKED);
@@ -114,6 +237,18 @@ impl Content {
             }
         }
         Ok(content)
+    }
+
+    /// Only these paths. The generation stays, so the same paths must always be given.
+    pub(super) fn narrowed_to(&self, paths: &BTreeSet<RepoPath>) -> Self {
+        let entries = paths
+            .iter()
+            .filter_map(|path| Some((path.clone(), self.entries.get(path)?.clone())));
+        Self {
+            entries: entries.collect(),
+            objects: self.objects.clone(),
+            ..*self
+        }
     }
 
     fn add_directory(
@@ -141,12 +276,39 @@ impl Content {
             .with_context(|| format!("cannot list {}", root.display()))
     }
 
-    /// Takes in what a job has changed in the work tree.
-    pub(super) fn accept<'a>(&mut self, changes: impl IntoIterator<Item = &'a Change>) {
+    /// Takes in a job's change, whose new bytes are in `blobs`.
+    pub(super) fn accept(&mut self, change: &Change, blobs: &Blobs, staged_as: Option<Object>) {
         self.generation = next_generation();
-        for change in changes {
-            self.entries.entry(change.path.clone()).or_insert(UNTRACKED);
+        let is_tracked = self.is_tracked(&change.path) || staged_as.is_some();
+        match change.after.clone() {
+            Some(version) => {
+                let source = Source::Accepted {
+                    version,
+                    blobs: blobs.clone(),
+                    staged_as,
+                };
+                self.entries
+                    .insert(change.path.clone(), Entry { source, is_tracked });
+            }
+            None => drop(self.entries.remove(&change.path)),
         }
+    }
+
+    /// Takes in a change that is in the work tree, perhaps merged with the user's own.
+    pub(super) fn accept_written(
+        &mut self,
+        change: &Change,
+        blobs: &Blobs,
+        staged_as: Option<Object>,
+    ) {
+        if self.is_recorded() {
+            return self.accept(change, blobs, staged_as);
+        }
+        self.generation = next_generation();
+        self.entries
+            .entry(change.path.clone())
+            .or_insert(UNTRACKED)
+            .source = Source::WorkTree;
     }
 
     /// Takes a newer listing, and keeps the paths that only jobs of this run have added.
@@ -155,8 +317,42 @@ impl Content {
         self.entries.extend(newer.entries);
     }
 
-    pub(super) fn is_tracked(&self, path: &RepoPath) -> bool {
+    /// Whether `file` may have been written since this was listed.
+    pub fn predates_change_to(&self, file: &Path) -> bool {
+        let stamp = std::fs::metadata(file)
+            .map(|found| Stamp::of(&cap_std::fs::Metadata::from_just_metadata(found)));
+        stamp.is_ok_and(|stamp| !stamp.had_settled_by(self.listed_at))
+    }
+
+    pub fn is_recorded(&self) -> bool {
+        self.objects.is_some()
+    }
+
+    pub fn is_tracked(&self, path: &RepoPath) -> bool {
         self.entries.get(path).is_some_and(|entry| entry.is_tracked)
+    }
+
+    /// Whether the work tree was known to have something else at `path` than jobs are to judge.
+    pub fn differs_from_work_tree(&self, path: &RepoPath) -> bool {
+        matches!(
+            self.entries.get(path),
+            Some(Entry {
+                source: Source::Recorded {
+                    is_clean: false,
+                    ..
+                },
+                ..
+            })
+        )
+    }
+
+    /// The object that git has for the bytes at `path`, where that is known.
+    pub(super) fn object_at(&self, path: &RepoPath) -> Option<&Object> {
+        match &self.entries.get(path)?.source {
+            Source::Recorded { object, .. } => Some(object),
+            Source::Accepted { staged_as, .. } => staged_as.as_ref(),
+            Source::WorkTree | Source::WorkTreeAs(_) => None,
+        }
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &RepoPath> {
@@ -165,15 +361,5 @@ impl Content {
 
     pub fn paths_within<'a>(&'a self, outer: &RepoPath) -> impl Iterator<Item = &'a RepoPath> {
         outer.subtree_of(&self.entries)
-    }
-
-    /// Whether `path` can be given to a command: it exists, and is no directory.
-    pub fn has_file(&self, path: &RepoPath, work_tree: &mut Tree) -> bool {
-        match self.entries.get(path).map(|entry| &entry.source) {
-            Some(Source::WorkTree) => work_tree.metadata(path).is_ok_and(|found| {
-                found.is_some_and(|found| found.is_file() || found.is_symlink())
-            }),
-            Some(Source::Submodule) | None => false,
-        }
     }
 }

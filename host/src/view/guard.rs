@@ -9,7 +9,6 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::content::{Content, PrivateParts};
-use super::mirror::Mirror;
 use super::tree::{Spelling, Tree};
 use super::version::{Change, Version};
 use crate::dirs::UserDirs;
@@ -34,9 +33,10 @@ pub struct Guard<'a> {
 }
 
 impl<'a> Guard<'a> {
-    pub fn new(
+    /// `links` are the symlinks among the content.
+    pub fn new<'l>(
         changes: &'a [Change],
-        view: &Mirror,
+        links: impl Iterator<Item = &'l RepoPath>,
         content: &'a Content,
         (checkout, dirs, standing): (&Checkout, &UserDirs, Standing),
     ) -> Result<Self> {
@@ -72,9 +72,8 @@ impl<'a> Guard<'a> {
             );
         }
         // A tracked link `.envrc` makes its target as good as `.envrc`.
-        for (link, placed) in view.placed() {
-            if let Version::Symlink { .. } = placed.version
-                && let Some(protection) = protection_of(link.as_str())
+        for link in links {
+            if let Some(protection) = protection_of(link.as_str())
                 && let Some(visited) = guard.follow(link)
             {
                 guard.by_location.extend(
@@ -89,6 +88,20 @@ impl<'a> Guard<'a> {
             .map(|change| (fold(change.path.as_str()), change))
             .collect();
         Ok(guard)
+    }
+
+    /// Holds even for a built-in: sorting a script's lines changes what it does.
+    pub fn pin(&mut self, paths: &[RepoPath]) {
+        let rule = Protection::always("a trusted job of this run names it");
+        self.by_location
+            .extend(paths.iter().map(|path| (fold(path.as_str()), rule)));
+    }
+
+    pub fn refusals(&mut self, changes: &[Change]) -> Vec<(RepoPath, Protection)> {
+        changes
+            .iter()
+            .filter_map(|change| Some((change.path.clone(), self.judge(change)?)))
+            .collect()
     }
 
     fn protect(&mut self, path: &Path, root: &Path, protection: Protection) {
@@ -123,7 +136,7 @@ impl<'a> Guard<'a> {
         rules.find(|rule| rule.holds_for(self.standing))
     }
 
-    pub fn judge(&mut self, change: &Change) -> Option<Protection> {
+    fn judge(&mut self, change: &Change) -> Option<Protection> {
         let rules = [
             self.judge_path(&change.path),
             self.judge_surroundings(&change.path),

@@ -51,6 +51,14 @@ pub(super) enum Deed {
     Apply {
         job: JobName,
     },
+    /// Changes that nothing has written yet.
+    Wait {
+        job: JobName,
+    },
+    /// The entry at this position waits no longer.
+    Taken {
+        entry: usize,
+    },
     /// The writes of an undo, which are saved like any others.
     Revert,
     /// These paths of the entry at this position need no more undoing.
@@ -126,12 +134,19 @@ impl Journal {
 
     /// Returns once the entry and the old bytes that it names are safely on disk.
     pub(super) fn append(&self, entry: &Entry) -> Result<()> {
-        let old: Vec<_> = entry
-            .changes
-            .iter()
-            .filter_map(|change| change.before.as_ref()?.digest())
-            .collect();
-        self.blobs().make_durable(&old)?;
+        let is_the_only_copy = matches!(entry.deed, Deed::Wait { .. });
+        let needed = entry.changes.iter().map(|change| {
+            if is_the_only_copy {
+                &change.after
+            } else {
+                &change.before
+            }
+        });
+        self.blobs().make_durable(
+            &needed
+                .filter_map(|version| version.as_ref()?.digest())
+                .collect::<Vec<_>>(),
+        )?;
         let mut log = File::options()
             .append(true)
             .open(self.directory.join(LOG))?;
@@ -170,11 +185,28 @@ impl Journal {
                         changes.retain(|change| !paths.contains(&change.path));
                     }
                 }
-                Deed::Revert => {}
+                Deed::Revert | Deed::Wait { .. } | Deed::Taken { .. } => {}
             }
         }
         standing.retain(|(_, changes)| !changes.is_empty());
         Ok(standing)
+    }
+
+    /// What waits for `pinfold apply`, by the position of its entry and its job, oldest first.
+    pub(super) fn waiting_changes(&self) -> Result<Vec<(usize, JobName, Vec<Change>)>> {
+        let mut waiting = Vec::new();
+        for (position, entry) in self.entries()?.into_iter().enumerate() {
+            match entry.deed {
+                Deed::Wait { job } => waiting.push((position, job, entry.changes)),
+                Deed::Taken { entry } => waiting.retain(|(position, ..)| *position != entry),
+                Deed::Apply { .. } | Deed::Revert | Deed::Undone { .. } => {}
+            }
+        }
+        Ok(waiting)
+    }
+
+    pub fn has_waiting_changes(&self) -> Result<bool> {
+        Ok(!self.waiting_changes()?.is_empty())
     }
 
     pub fn has_changes_to_undo(&self) -> Result<bool> {
@@ -188,6 +220,7 @@ impl Journal {
             .filter(|journal| journal.root() == root);
         let entries = journals.flat_map(|journal| journal.entries().unwrap_or_default());
         let changes = entries
+            .filter(|entry| matches!(entry.deed, Deed::Apply { .. }))
             .flat_map(|entry| entry.changes)
             .filter(|change| change.own);
         changes

@@ -24,12 +24,29 @@ const UNUSED_FOR: Duration = Duration::from_hours(30 * 24);
 /// A view that is in use has no mirror here.
 type Pool = Mutex<BTreeMap<usize, Option<Mirror>>>;
 
+/// How much of the content a view holds. Each extent has its own views, so neither undoes the other's.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extent {
+    Whole,
+    /// Only the files that built-ins have selected.
+    Narrow,
+}
+
+impl Extent {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Whole => "views",
+            Self::Narrow => "narrow-views",
+        }
+    }
+}
+
 pub struct Lane {
     directory: PathBuf,
     /// Outside the lane, since socket paths below `TMPDIR` must be short.
     scratch: PathBuf,
     scratch_count: AtomicUsize,
-    pool: Arc<Pool>,
+    pools: [Arc<Pool>; 2],
     most: ByteSize,
     has_grown: AtomicBool,
     _lock: File,
@@ -41,6 +58,7 @@ impl Lane {
         let repository = repositories.join(dirs::identity(root)?.short());
         if !repository.exists() {
             remove_unused(&repositories);
+            remove_unused(&dirs.cache.join("tmp"));
         }
         dirs::create_private(&repository)?;
         let mut number = 0;
@@ -63,7 +81,7 @@ impl Lane {
             directory,
             scratch,
             scratch_count: AtomicUsize::new(0),
-            pool: Arc::default(),
+            pools: Default::default(),
             most,
             has_grown: AtomicBool::new(false),
             _lock: lock,
@@ -71,8 +89,8 @@ impl Lane {
     }
 
     /// The preferred view if it is free, or else the first free one.
-    pub fn lease(&self, preferred: Option<usize>) -> Result<Lease> {
-        let mut pool = self.pool.unpoisoned();
+    pub fn lease(&self, extent: Extent, preferred: Option<usize>) -> Result<Lease> {
+        let mut pool = self.pools[extent as usize].unpoisoned();
         let is_free = |number: &usize| pool.get(number).is_none_or(Option::is_some);
         let number = preferred
             .into_iter()
@@ -81,14 +99,14 @@ impl Lane {
             .unwrap_or_default();
         let mirror = pool.insert(number, None).flatten();
         drop(pool);
-        let directory = self.directory.join("views").join(number.to_string());
+        let directory = self.directory.join(extent.name()).join(number.to_string());
         self.has_grown
             .fetch_or(!directory.exists(), Ordering::Relaxed);
         let mirror = mirror.map_or_else(|| Mirror::open(directory), Ok)?;
         Ok(Lease {
             number,
             mirror: Some(mirror),
-            pool: Arc::clone(&self.pool),
+            pool: Arc::clone(&self.pools[extent as usize]),
         })
     }
 
@@ -129,8 +147,11 @@ impl Lane {
 /// Failures are ignored here: what is not saved or not removed now is dealt with by the next run.
 impl Drop for Lane {
     fn drop(&mut self) {
-        for mirror in self.pool.unpoisoned().values_mut().flatten() {
-            let _ = mirror.save();
+        for pool in &self.pools {
+            pool.unpoisoned()
+                .values_mut()
+                .flatten()
+                .for_each(|mirror| drop(mirror.save()));
         }
         let _ = remove_tree(&self.scratch);
         if *self.has_grown.get_mut() {
@@ -191,6 +212,19 @@ impl Drop for Lease {
 
 /// A directory for one attempt of one job.
 pub struct Scratch(pub PathBuf);
+
+impl Scratch {
+    /// For work that comes before a lane is claimed.
+    pub(super) fn anywhere(dirs: &UserDirs) -> Result<Self> {
+        let scratch = Self(
+            dirs.cache
+                .join("tmp")
+                .join(crate::record::RunId::generate().0),
+        );
+        dirs::create_private(&scratch.0)?;
+        Ok(scratch)
+    }
+}
 
 impl Drop for Scratch {
     fn drop(&mut self) {

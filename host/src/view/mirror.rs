@@ -11,8 +11,9 @@ use cap_std::fs::Metadata;
 use serde::{Deserialize, Serialize};
 
 use super::blobs::LARGEST_MERGED;
-use super::content::{Content, Source};
+use super::content::Content;
 use super::merge_bases::{Base, MergeBases};
+use super::reader::{Item, Origin, Reader};
 use super::tree::{Spelling, Tree};
 use super::version::{Mode, Stamp, Version};
 use super::walk::{Owner, remove_tree, space_for, walk};
@@ -39,13 +40,6 @@ pub struct Placed {
     pub stamp: Stamp,
     origin: Option<Origin>,
     base: Option<Base>,
-}
-
-/// Equal origins hold equal bytes.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-enum Origin {
-    Directory,
-    WorkTree(Stamp),
 }
 
 impl Placed {
@@ -112,6 +106,13 @@ impl Mirror {
 
     pub fn placed(&self) -> &BTreeMap<RepoPath, Placed> {
         &self.manifest.placed
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = &RepoPath> {
+        self.placed()
+            .iter()
+            .filter(|(_, placed)| matches!(placed.version, Version::Symlink { .. }))
+            .map(|(path, _)| path)
     }
 
     pub fn placed_bytes(&self) -> u64 {
@@ -223,8 +224,8 @@ impl Mirror {
     }
 
     fn copy_differences(&mut self, content: &Content, supply: &Supply<'_>) -> Result<()> {
-        let mut work_tree = Tree::open(supply.root, Spelling::Real)?;
-        let wanted = origins(content, &mut work_tree, supply.most)?;
+        let mut reader = Reader::new(content, supply.root)?;
+        let wanted = origins(content, &mut reader, supply.most)?;
         let is_stale = |(path, placed): &(&RepoPath, &Placed)| {
             placed.origin.is_none() || wanted.get(*path) != placed.origin.as_ref()
         };
@@ -243,13 +244,18 @@ impl Mirror {
             self.manifest.placed.remove(&path);
             self.is_saved = false;
         }
+        reader.fetch(
+            wanted
+                .iter()
+                .filter(|(path, _)| !self.placed().contains_key(*path)),
+        )?;
         let mut newest = None;
         for (path, origin) in wanted {
             if self.placed().contains_key(&path) {
                 continue;
             }
             ensure!(!(supply.is_cancelled)(), "the run was cancelled");
-            match self.place(&path, origin, &mut work_tree, keeps_times) {
+            match self.place(&path, origin, &mut reader, keeps_times) {
                 Ok(placed) => {
                     newest = Some(placed.stamp.changed);
                     self.manifest.placed.insert(path, placed);
@@ -273,43 +279,43 @@ impl Mirror {
         &mut self,
         path: &RepoPath,
         origin: Origin,
-        work_tree: &mut Tree,
+        reader: &mut Reader<'_>,
         keeps_time: bool,
     ) -> io::Result<Placed> {
-        let started = SystemTime::now();
-        let mut base = None;
-        let (version, origin) = match origin {
-            Origin::Directory => {
-                self.tree.create_directory(path)?;
-                (Version::Directory, Some(origin))
-            }
-            Origin::WorkTree(stamp) => {
-                let version = if work_tree
-                    .metadata(path)?
-                    .is_some_and(|found| found.is_symlink())
-                {
-                    let target = work_tree.link_target(path)?;
-                    self.tree.create_symlink(path, &target)?;
-                    Version::Symlink { target }
-                } else {
-                    let (source, found) = work_tree.open_file(path)?;
-                    let mode = Mode::plain(Mode::of(&found).is_executable());
-                    let mut copy = self.tree.create_file(path, mode)?;
-                    let digest;
-                    (digest, base) = self.fill(&mut copy, source)?;
-                    if keeps_time {
-                        copy.set_modified(found.modified()?.into_std())?;
-                    }
-                    Version::File { digest, mode }
-                };
-                (version, stamp.had_settled_by(started).then_some(origin))
+        let is_settled =
+            !matches!(origin, Origin::WorkTree(stamp) if !stamp.had_settled_by(SystemTime::now()));
+        let (version, base) = match reader.open(path, &origin)? {
+            Item::Directory => (
+                self.tree
+                    .create_directory(path)
+                    .map(|()| Version::Directory)?,
+                None,
+            ),
+            Item::Link(target) => (
+                self.tree
+                    .create_symlink(path, &target)
+                    .map(|()| Version::Symlink { target })?,
+                None,
+            ),
+            Item::File {
+                file,
+                is_executable,
+            } => {
+                let mode = Mode::plain(is_executable);
+                let time = keeps_time
+                    .then(|| file.metadata()?.modified())
+                    .transpose()?;
+                let mut copy = self.tree.create_file(path, mode)?;
+                let (digest, base) = self.fill(&mut copy, file)?;
+                time.map_or(Ok(()), |time| copy.set_modified(time))?;
+                (Version::File { digest, mode }, base)
             }
         };
         let stamp = Stamp::of(&self.tree.metadata(path)?.ok_or(ErrorKind::NotFound)?);
         Ok(Placed {
             version,
             stamp,
-            origin,
+            origin: is_settled.then_some(origin),
             base,
         })
     }
@@ -361,23 +367,18 @@ impl Mirror {
 /// The origin of every path that should be in the view, with the directories on the way.
 fn origins(
     content: &Content,
-    work_tree: &mut Tree,
+    reader: &mut Reader<'_>,
     most: ByteSize,
 ) -> Result<BTreeMap<RepoPath, Origin>> {
     let mut origins = BTreeMap::new();
     let mut total = 0_u64;
-    for (path, entry) in &content.entries {
-        let origin = match entry.source {
-            Source::Submodule => Origin::Directory,
-            Source::WorkTree => match work_tree.metadata(path).unwrap_or(None) {
-                Some(found) if found.is_dir() => Origin::Directory,
-                Some(found) if found.is_file() || found.is_symlink() => {
-                    total = total.saturating_add(found.len());
-                    Origin::WorkTree(Stamp::of(&found))
-                }
-                _ => continue,
-            },
+    for path in content.paths() {
+        let Some(origin) = reader.origin(path) else {
+            continue;
         };
+        if let Origin::WorkTree(stamp) = origin {
+            total = total.saturating_add(stamp.size);
+        }
         if !origins.contains_key(path.directory()) {
             origins.extend(path.parents().map(|parent| (parent, Origin::Directory)));
         }

@@ -32,6 +32,17 @@ impl Version {
         }
     }
 
+    pub fn git_mode(&self) -> Option<pinfold_checks::Mode> {
+        match self {
+            Self::File { mode, .. } if mode.is_executable() => {
+                Some(pinfold_checks::Mode::Executable)
+            }
+            Self::File { .. } => Some(pinfold_checks::Mode::File),
+            Self::Symlink { .. } => Some(pinfold_checks::Mode::Symlink),
+            Self::Directory | Self::Special => None,
+        }
+    }
+
     pub fn is_executable(&self) -> bool {
         matches!(self, Self::File { mode, .. } if mode.is_executable())
     }

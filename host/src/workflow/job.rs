@@ -5,9 +5,10 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use pinfold_checks::{Check, Scope};
 use serde::{Deserialize, Serialize};
 
-use super::{MANUAL, Patterns, Platforms, Script, Span};
+use super::{Conditions, MANUAL, Patterns, Platforms, Script, Selection, Span};
 use crate::policy::HostPattern;
 use crate::repo_path::RepoPath;
 use crate::text::inert;
@@ -45,7 +46,9 @@ pub struct Job {
     pub needs: Vec<Need>,
     pub platforms: Platforms,
     pub selection: Selection,
+    pub conditions: Conditions,
     pub writes: Option<Patterns>,
+    pub stage_fixed: bool,
     pub priority: i32,
     pub ignore_failure: bool,
     pub env: BTreeMap<String, String>,
@@ -65,21 +68,53 @@ impl Job {
             needs: Vec::new(),
             platforms: Platforms::default(),
             selection: Selection::default(),
+            conditions: Conditions::default(),
             writes: None,
+            stage_fixed: false,
             priority: 0,
             ignore_failure: false,
             env: BTreeMap::new(),
         }
     }
 
-    pub fn has_selection(&self) -> bool {
-        self.selection.filters() || self.action.takes_files()
+    /// In a message hook, a built-in with no filter of the job's judges the message.
+    pub fn has_selection(&self, has_message: bool) -> bool {
+        let takes_files = |builtin: &Builtin| {
+            matches!(builtin.check.scope(), Scope::OwnFiles | Scope::NamedFiles)
+        };
+        match self.action.builtin() {
+            Some(builtin) => takes_files(builtin) && (self.selection.filters() || !has_message),
+            None => self.selection.filters() || self.action.takes_files(),
+        }
     }
 
     pub fn may_write(&self) -> bool {
         self.place != Place::Sandbox(Isolation::Strict)
             && self.writes.as_ref().is_none_or(|writes| !writes.is_empty())
+            && self
+                .action
+                .builtin()
+                .is_none_or(|builtin| builtin.check.edits_files())
     }
+
+    pub fn may_edit_message(&self) -> bool {
+        self.may_write() || (self.writes.is_some() && self.action.builtin().is_none())
+    }
+
+    /// A built-in gains nothing by it, and in a view its fixes can be merged and undone.
+    pub fn prefers_to_work_in_place(&self) -> bool {
+        matches!(
+            self.place,
+            Place::Local | Place::Sandbox(Isolation::Relaxed)
+        ) && self.action.builtin().is_none()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Builtin {
+    pub id: &'static str,
+    pub with: serde_json::Map<String, serde_json::Value>,
+    pub check: Arc<Check>,
 }
 
 #[derive(Clone, Debug)]
@@ -92,15 +127,28 @@ pub enum Action {
     },
     /// A module that the user named on the command line.
     UserModule(PathBuf),
+    Builtin(Builtin),
 }
 
 impl Action {
+    pub fn builtin(&self) -> Option<&Builtin> {
+        match self {
+            Self::Builtin(builtin) => Some(builtin),
+            _ => None,
+        }
+    }
+
+    /// Whether it has nothing to do when its selection is empty, even if files were deleted.
+    pub fn needs_files(&self) -> bool {
+        self.takes_files() || self.builtin().is_some()
+    }
+
     /// Whether the selected files go on its command line.
     pub fn takes_files(&self) -> bool {
         match self {
             Self::Shell(script) => script.takes_files(),
             Self::Wasm { args, .. } => args.iter().any(|argument| argument == "{files}"),
-            Self::UserModule(_) => false,
+            Self::UserModule(_) | Self::Builtin(_) => false,
         }
     }
 }
@@ -116,6 +164,7 @@ impl fmt::Display for Action {
                     .try_for_each(|argument| write!(formatter, " {argument:?}"))
             }
             Self::UserModule(path) => write!(formatter, "{}", path.display()),
+            Self::Builtin(builtin) => write!(formatter, "builtin:{}", builtin.id),
         }
     }
 }
@@ -178,21 +227,4 @@ pub enum IfFailed {
     #[default]
     Skip,
     Run,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Selection {
-    pub files: Option<Patterns>,
-    pub exclude: Option<Patterns>,
-}
-
-impl Selection {
-    fn filters(&self) -> bool {
-        self.files.is_some() || self.exclude.is_some()
-    }
-
-    pub fn admits_name(&self, path: &RepoPath) -> bool {
-        let matches = |patterns: &Patterns| patterns.matches_file(path.as_str());
-        self.files.as_ref().is_none_or(matches) && !self.exclude.as_ref().is_some_and(matches)
-    }
 }

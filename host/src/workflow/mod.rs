@@ -1,5 +1,6 @@
 //! The one model that every workflow file is read into. Nothing here knows a file's dialect.
 
+mod condition;
 mod graph;
 mod hook;
 mod job;
@@ -7,20 +8,23 @@ mod patterns;
 mod platform;
 mod problem;
 mod script;
+mod selection;
 
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+pub use condition::{Condition, Conditions, Test};
 pub use graph::{check_needs, in_running_order};
-pub use hook::GIT_HOOKS;
+pub use hook::{About, Hook};
 pub use job::{
-    Action, Allow, IfFailed, Isolation, Job, JobName, LimitRequest, Need, Place, Selection,
+    Action, Allow, Builtin, IfFailed, Isolation, Job, JobName, LimitRequest, Need, Place,
 };
 pub use patterns::Patterns;
 pub use platform::Platforms;
 pub use problem::{Problem, Problems, Severity, SourceFile, Span};
 pub use script::Script;
+pub use selection::Selection;
 
 /// The event of a job with no `on`, and of `pinfold run` with no argument.
 pub const MANUAL: &str = "manual";
@@ -30,14 +34,26 @@ pub const MANUAL: &str = "manual";
 pub struct Workflow {
     pub name: Option<String>,
     pub mode: Mode,
+    /// The file's own variables. Each job has them among its own too.
+    pub env: BTreeMap<String, String>,
     pub events: BTreeMap<String, EventSettings>,
     /// In declared order.
     pub jobs: Vec<Job>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct EventSettings {
     pub mode: Option<Mode>,
+    pub conditions: Conditions,
+    pub fail_mode: FailMode,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum FailMode {
+    #[default]
+    Abort,
+    /// A failure is reported, and git goes on.
+    Warn,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]

@@ -30,6 +30,17 @@ impl Patterns {
         Ok(Self { written, matcher })
     }
 
+    pub fn none() -> Self {
+        Self {
+            written: Vec::new(),
+            matcher: Gitignore::empty(),
+        }
+    }
+
+    pub fn written(&self) -> &[String] {
+        &self.written
+    }
+
     pub fn is_empty(&self) -> bool {
         self.written.is_empty()
     }

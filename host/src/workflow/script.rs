@@ -33,6 +33,15 @@ impl Script {
         }
     }
 
+    /// A script in which nothing is a placeholder.
+    pub fn literal(source: &str) -> Self {
+        Self {
+            source: source.to_owned(),
+            body: source.to_owned(),
+            arrays: Vec::new(),
+        }
+    }
+
     pub fn source(&self) -> &str {
         &self.source
     }

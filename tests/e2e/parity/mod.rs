@@ -1,7 +1,4 @@
 //! The built-in checks against the programs that they replace: same verdict, same bytes.
-//!
-//! `PINFOLD_TEST_PYTHON_BIN` names the `bin` directory of a virtual environment that has the
-//! packages in `requirements.txt`.
 
 mod compare;
 mod differences;

@@ -1,12 +1,13 @@
 //! Runs pre-commit-hooks, pre-commit's pygrep and identify.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
 use super::repository::isolate;
+use crate::support::tools::python_tool;
 
 pub struct Answer {
     pub exit_code: i32,
@@ -15,7 +16,7 @@ pub struct Answer {
 
 /// The hook's executable, once, on all the files.
 pub fn run(directory: &Path, id: &str, args: &[&str], files: &[&str]) -> Answer {
-    let mut command = Command::new(executable(program(id)));
+    let mut command = Command::new(python_tool(program(id)));
     let result = isolate(&mut command, directory)
         .args(args)
         .args(files)
@@ -49,7 +50,7 @@ pub fn run_on_each(directory: &Path, id: &str, args: &[&str], files: &[String]) 
 
 /// Runs a script that reads JSON and prints JSON.
 pub fn python(directory: &Path, script: &str, input: &Value) -> Value {
-    let mut command = Command::new(executable("python"));
+    let mut command = Command::new(python_tool("python"));
     isolate(&mut command, directory).args(["-I", "-X", "utf8", "-W", "ignore", "-c", script]);
     let mut child = command
         .stdin(Stdio::piped())
@@ -78,14 +79,4 @@ fn program(id: &str) -> &str {
         "debug-statements" => "debug-statement-hook",
         _ => id,
     }
-}
-
-fn executable(name: &str) -> PathBuf {
-    let directory = std::env::var_os("PINFOLD_TEST_PYTHON_BIN").expect(
-        "set PINFOLD_TEST_PYTHON_BIN to the bin directory of a virtual environment \
-         with the packages in tests/e2e/parity/requirements.txt",
-    );
-    let path = std::path::absolute(directory).unwrap().join(name);
-    assert!(path.exists(), "{} is missing", path.display());
-    path
 }

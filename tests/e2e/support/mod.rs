@@ -6,7 +6,7 @@ mod report;
 mod terminal;
 pub mod tools;
 
-pub use process::{Finished, Started, is_alive, wait_until};
+pub use process::{Finished, Started, is_alive, spin_until, wait_until};
 pub use project::Project;
 pub use report::Report;
 pub use terminal::Terminal;

@@ -21,6 +21,14 @@ pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     }
 }
 
+/// For catching a moment that a pause would miss.
+pub fn spin_until(mut holds: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !holds() {
+        assert!(started.elapsed() < PATIENCE);
+    }
+}
+
 pub fn is_alive(process: &str) -> bool {
     fs::read_to_string(format!("/proc/{}/stat", process.trim()))
         .is_ok_and(|stat| !stat.contains(") Z "))

@@ -22,3 +22,11 @@ pub fn guest(name: &str) -> PathBuf {
 
 /// The probe as a WASI 0.1 module and as a 0.2 component.
 pub const PROBES: [&str; 2] = ["probe-module.wasm", "probe-component.wasm"];
+
+pub fn prepare() {
+    LazyLock::force(&PREPARED);
+}
+
+pub fn python_tool(name: &str) -> PathBuf {
+    PREPARED.join("test-tools/python/bin").join(name)
+}

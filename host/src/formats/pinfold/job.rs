@@ -1,6 +1,8 @@
 //! Reads one `[jobs.NAME]` table.
 
-use super::{Defaults, plain_text, sandbox, variables, warn_of_misspelt_hook};
+use pinfold_checks::{Scope, known_tags};
+
+use super::{Defaults, builtin, conditions, plain_text, sandbox, variables, warn_of_misspelt_hook};
 use crate::formats::node::{Fields, Item, Value};
 use crate::repo_path::RepoPath;
 use crate::workflow::{
@@ -25,7 +27,20 @@ pub fn lower(item: Item<'_>, defaults: &Defaults) -> Job {
         job.selection = Selection {
             files: fields.get("files").and_then(patterns),
             exclude: fields.get("exclude").and_then(patterns),
+            types: fields.each("types").filter_map(file_type).collect(),
         };
+        if job
+            .action
+            .builtin()
+            .is_some_and(|builtin| builtin.check.scope() == Scope::NamedFiles)
+            && !job.selection.names_files()
+        {
+            item.key_error(
+                format!("`{}` would scramble most files", job.action),
+                "name the files that it is for with `files`",
+            );
+        }
+        job.conditions = conditions::read(fields);
         job.env = defaults.env.clone();
         job.env
             .extend(fields.get("env").map(variables).unwrap_or_default());
@@ -51,16 +66,22 @@ pub fn lower(item: Item<'_>, defaults: &Defaults) -> Job {
 }
 
 fn action(job: Item<'_>, fields: &mut Fields<'_>) -> Option<Action> {
-    let (run, wasm, args) = (fields.get("run"), fields.get("wasm"), fields.get("args"));
+    let [run, wasm, uses, args, with] =
+        ["run", "wasm", "uses", "args", "with"].map(|key| fields.get(key));
     if let (None, Some(args)) = (wasm, args) {
-        args.key_error(
-            "`args` goes with `wasm`",
-            "put the arguments in the command itself",
-        );
+        let help = if uses.is_some() {
+            "write `with.args`"
+        } else {
+            "put the arguments in the command itself"
+        };
+        args.key_error("`args` goes with `wasm`", help);
     }
-    match (run, wasm) {
-        (Some(run), None) => Some(Action::Shell(Script::new(&plain_text(run)?))),
-        (None, Some(wasm)) => Some(Action::Wasm {
+    if let (None, Some(with)) = (uses, with) {
+        with.key_error("`with` goes with `uses`", "pass values in `env`");
+    }
+    match (run, wasm, uses) {
+        (Some(run), None, None) => Some(Action::Shell(Script::new(&plain_text(run)?))),
+        (None, Some(wasm), None) => Some(Action::Wasm {
             args: args
                 .into_iter()
                 .flat_map(Item::each)
@@ -68,18 +89,32 @@ fn action(job: Item<'_>, fields: &mut Fields<'_>) -> Option<Action> {
                 .collect(),
             path: module_path(wasm)?,
         }),
-        (Some(_), Some(wasm)) => {
-            wasm.key_error("a job has `run` or `wasm`, not both", "make two jobs of it");
-            None
-        }
-        (None, None) => {
+        (None, None, Some(uses)) => builtin::read(uses, with),
+        (None, None, None) => {
             if job.is_table() {
-                let help = "add `run = \"a shell command\"` or `wasm = \"a/module.wasm\"`";
+                let help = "add `run = \"a shell command\"`, `uses = \"builtin:NAME\"` or `wasm = \"a/module.wasm\"`";
                 job.key_error(format!("job `{}` has nothing to run", job.key), help);
             }
             None
         }
+        _ => {
+            let (first, second) = (run.or(wasm)?, uses.or(wasm)?);
+            second.key_error(
+                format!("a job has `{}` or `{}`, not both", first.key, second.key),
+                "make two jobs of it",
+            );
+            None
+        }
     }
+}
+
+fn file_type(item: Item<'_>) -> Option<&'static str> {
+    item.choice(
+        &known_tags()
+            .into_iter()
+            .map(|tag| (tag, tag))
+            .collect::<Vec<_>>(),
+    )
 }
 
 fn module_path(item: Item<'_>) -> Option<RepoPath> {

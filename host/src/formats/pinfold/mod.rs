@@ -1,12 +1,14 @@
 //! The reader for `pinfold.toml`.
 
+mod builtin;
+mod conditions;
 mod job;
 mod sandbox;
 
 use std::collections::BTreeMap;
 
 use super::node::{Item, Node};
-use crate::workflow::{EventSettings, GIT_HOOKS, Isolation, Mode, Problems, Workflow};
+use crate::workflow::{EventSettings, FailMode, Hook, Isolation, Mode, Problems, Workflow};
 
 const MODES: &[(&str, Mode)] = &[
     ("parallel", Mode::Parallel),
@@ -39,6 +41,7 @@ pub fn lower(tree: &Node, problems: &Problems) -> Workflow {
                 .unwrap_or_default(),
             events: events.map(event).collect(),
             jobs: jobs.map(|item| job::lower(item, &defaults)).collect(),
+            env: defaults.env,
         }
     })
 }
@@ -47,15 +50,24 @@ fn event(item: Item<'_>) -> (String, EventSettings) {
     warn_of_misspelt_hook(item.key, item);
     let settings = item.fields(|fields| EventSettings {
         mode: fields.get("mode").and_then(|mode| mode.choice(MODES)),
+        conditions: conditions::read(fields),
+        fail_mode: fields
+            .get("fail-mode")
+            .and_then(|mode| mode.choice(&[("abort", FailMode::Abort), ("warn", FailMode::Warn)]))
+            .unwrap_or_default(),
     });
     (item.key.to_owned(), settings)
 }
 
 /// Any name is an event, so `pre_commit` would be valid and never run.
 fn warn_of_misspelt_hook(event: &str, item: Item<'_>) {
-    if !GIT_HOOKS.contains(&event) {
+    if Hook::named(event).is_none() {
         let bare = |name: &str| name.to_lowercase().replace(['-', '_', ' '], "");
-        if let Some(hook) = GIT_HOOKS.iter().find(|hook| bare(hook) == bare(event)) {
+        if let Some(hook) = Hook::ALL
+            .map(|hook| hook.name)
+            .iter()
+            .find(|hook| bare(hook) == bare(event))
+        {
             let message = format!("git has no hook `{event}`, so this event only runs by hand");
             item.problems
                 .warning(&item.node.span, message, format!("did you mean `{hook}`?"));

@@ -31,6 +31,9 @@ pub fn read_into(job: &mut Job, fields: &mut Fields<'_>, default: Isolation) {
     enforced(own_isolation, Key::Isolation, place);
     job.limits.time = fields.get("timeout").and_then(timeout);
     job.writes = enforced(fields.get("writes"), Key::Writes, place).and_then(patterns);
+    job.stage_fixed = enforced(fields.get("stage-fixed"), Key::StageFixed, place)
+        .and_then(Item::flag)
+        .unwrap_or(false);
     if let Some(allow) = fields.get("allow") {
         job.allow = allow.fields(|fields| {
             let mut list = |name, key| {

@@ -1,0 +1,213 @@
+//! `pinfold hook`: the entry that git's shims call. It never prompts.
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal, Read};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use bytes::Bytes;
+
+use super::session::Session;
+use super::{Exit, project};
+use crate::dirs::UserDirs;
+use crate::execute::{Options, Setting, Trigger};
+use crate::formats;
+use crate::hooks::{pushed_commits, run_earlier_hook};
+use crate::plan::{Choice, Focus, Hold, is_true};
+use crate::policy::Budget;
+use crate::record::{JobStatus, RunRecord};
+use crate::repo_path;
+use crate::report::{Console, Verbosity};
+use crate::text::{count, nearest};
+use crate::trust::{Stance, Store};
+use crate::workflow::{About, Hook};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The hook's name, such as pre-commit
+    name: String,
+    /// The arguments that git gave it
+    #[arg(
+        value_name = "ARG",
+        trailing_var_arg = true,
+        allow_hyphen_values = true
+    )]
+    arguments: Vec<OsString>,
+    /// The shim that is calling; the hook that it displaced is run afterwards
+    #[arg(long, hide = true)]
+    shim: Option<PathBuf>,
+    /// Print each run as one JSON document
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn hook(arguments: &Arguments) -> Result<Exit> {
+    let name = &arguments.name;
+    let hint = || {
+        nearest(name, Hook::ALL.map(|hook| hook.name))
+            .map(|near| format!("; did you mean `{near}`?"))
+            .unwrap_or_default()
+    };
+    let hook = Hook::named(name).with_context(|| format!("git has no hook `{name}`{}", hint()))?;
+    let mut input = Vec::new();
+    if hook.has_input && !io::stdin().is_terminal() {
+        io::stdin()
+            .read_to_end(&mut input)
+            .context("cannot read what git passed to the hook")?;
+    }
+    let input = hook.has_input.then(|| Bytes::from(input));
+    let is_on = std::env::var("PINFOLD")
+        .ok()
+        .is_none_or(|value| value.is_empty() || is_true(&value));
+    let own = if is_on {
+        run_jobs(hook, arguments, input.clone())
+    } else {
+        Ok(Exit::SUCCESS)
+    };
+    let exit = own.unwrap_or_else(|error| {
+        Console::error(&error);
+        Exit::USAGE
+    });
+    if exit == Exit::USAGE {
+        Console::notice("to go on without the hooks, set PINFOLD=0");
+    }
+    // What has already happened is announced to the earlier hook whatever became of the jobs.
+    let Some(shim) = arguments
+        .shim
+        .as_ref()
+        .filter(|_| exit == Exit::SUCCESS || hook.about == About::News)
+    else {
+        return Ok(exit);
+    };
+    let code = run_earlier_hook(
+        shim,
+        &arguments.arguments,
+        input.as_deref(),
+        &UserDirs::from_environment()?,
+    )?;
+    Ok(if exit == Exit::SUCCESS {
+        Exit(code as u8)
+    } else {
+        exit
+    })
+}
+
+fn run_jobs(hook: Hook, arguments: &Arguments, input: Option<Bytes>) -> Result<Exit> {
+    let Some((file, root)) = project::hook_file()? else {
+        return Ok(Exit::SUCCESS);
+    };
+    let reading = formats::read(&file, formats::FILE_NAME.to_owned());
+    let has_jobs = |reading: &formats::Reading| {
+        reading
+            .workflow
+            .as_ref()
+            .is_none_or(|workflow| !Choice::of_event(workflow, hook.name).jobs.is_empty())
+    };
+    // A broken file is reported at the commit, and not at each of git's many other steps.
+    let matters =
+        |is_valid: bool| is_valid || hook.is_about_a_commit() || hook.about == About::Push;
+    if !reading.as_ref().map_or(matters(false), |reading| {
+        has_jobs(reading) && matters(reading.workflow.is_some())
+    }) {
+        return Ok(Exit::SUCCESS);
+    }
+    let setting = project::setting(&root)?;
+    let trust = Store::of(&setting.checkout, &setting.dirs).load()?;
+    if setting.config.trust.stance(trust.stance) == Stance::Denied {
+        Console::notice(&format!(
+            "{} was not run, since this repository is denied; `pinfold trust` changes that",
+            hook.name
+        ));
+        return Ok(Exit::SUCCESS);
+    }
+    let Some(workflow) = project::accept(reading?) else {
+        return Ok(Exit::USAGE);
+    };
+    let options = Options {
+        trigger: Trigger::Git,
+        arguments: arguments
+            .arguments
+            .iter()
+            .map(|argument| repo_path::encode(argument.as_bytes()))
+            .collect(),
+        input,
+        budget: Some(Budget::starting_now(setting.config.budget)),
+        ..Options::default()
+    };
+    for focus in focuses(hook, &options, &setting)? {
+        let mut session = Session::plan(
+            &workflow,
+            Choice::of_event(&workflow, hook.name),
+            &focus,
+            &[],
+            &setting,
+            &options,
+        )?;
+        if !session.ask_conditions()? {
+            return Ok(Exit::INTERRUPTED);
+        }
+        session.apply_trust(&trust)?;
+        let (record, fail_mode) = session.execute(Console::Stderr, Verbosity::Failures)?;
+        if arguments.json {
+            Console::json(&record);
+        }
+        let has_lapsed = announce_blocked(&session, &record);
+        match Exit::after(record.header.status, fail_mode) {
+            Exit::SUCCESS | Exit::BLOCKED if has_lapsed => return Ok(Exit::BLOCKED),
+            Exit::SUCCESS | Exit::BLOCKED
+                if hook.can_stage() && !session.check_index(&record)? =>
+            {
+                return Ok(Exit::FAILED);
+            }
+            Exit::SUCCESS | Exit::BLOCKED => {}
+            exit => return Ok(exit),
+        }
+    }
+    Ok(Exit::SUCCESS)
+}
+
+fn focuses(hook: Hook, options: &Options, setting: &Setting) -> Result<Vec<Focus>> {
+    let repository = setting
+        .checkout
+        .repository
+        .as_ref()
+        .context("this is not a git repository")?;
+    let remote = options.arguments.first().map(String::as_str);
+    Ok(match hook.about {
+        About::Commit | About::Message => vec![Focus::Staged],
+        About::Push => pushed_commits(
+            options.input.as_deref().unwrap_or_default(),
+            remote,
+            repository,
+        )?,
+        About::Gate | About::News => vec![Focus::AllFiles],
+    })
+}
+
+/// Returns whether a job that the user relies on did not run.
+fn announce_blocked(session: &Session<'_>, record: &RunRecord) -> bool {
+    let lapsed = session
+        .plan
+        .jobs
+        .iter()
+        .filter(|planned| matches!(planned.held, Some(Hold::Lapsed)))
+        .count();
+    let blocked = record
+        .jobs
+        .iter()
+        .filter(|job| job.status == JobStatus::Blocked)
+        .count();
+    if lapsed > 0 {
+        Console::notice(&format!(
+            "{} changed since you trusted this repository; `pinfold trust` shows how",
+            count(lapsed, "job")
+        ));
+    } else if blocked > 0 {
+        Console::notice(&format!(
+            "{} did not run for lack of trust; `pinfold trust` shows what is asked for",
+            count(blocked, "job")
+        ));
+    }
+    lapsed > 0
+}

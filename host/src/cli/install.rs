@@ -1,0 +1,104 @@
+//! `pinfold install` and `uninstall`.
+
+use anyhow::{Context, Result};
+
+use super::{Exit, project};
+use crate::dirs::UserDirs;
+use crate::formats::{self, FILE_NAME};
+use crate::git::{Checkout, Repository};
+use crate::hooks::{Installation, Site};
+use crate::report::Console;
+use crate::workflow::Hook;
+
+#[derive(clap::Args)]
+pub struct InstallArguments {
+    /// Cover every repository, through git's global core.hooksPath
+    #[arg(long)]
+    global: bool,
+    /// Go ahead although a global core.hooksPath is set
+    #[arg(long)]
+    force: bool,
+    /// Print the result as one JSON document
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+pub struct UninstallArguments {
+    /// Remove the installation that covers every repository
+    #[arg(long)]
+    global: bool,
+    /// Print the result as one JSON document
+    #[arg(long)]
+    json: bool,
+}
+
+fn repository() -> Result<Repository> {
+    let checkout = Checkout::at(&project::top()?)?;
+    checkout
+        .repository
+        .context("this is not a git repository; `git init` makes one, and --global covers all")
+}
+
+pub fn install(arguments: &InstallArguments) -> Result<Exit> {
+    let dirs = UserDirs::from_environment()?;
+    if arguments.global {
+        return report(
+            &Site::Global.install(&Hook::ALL, arguments.force, &dirs)?,
+            "installed",
+            arguments.json,
+        );
+    }
+    let repository = repository()?;
+    let missing = || {
+        format!(
+            "there is no {FILE_NAME} in {}; `pinfold init` writes one",
+            repository.top.display()
+        )
+    };
+    let (file, _) = project::hook_file()?.with_context(missing)?;
+    let Some(workflow) = project::accept(formats::read(&file, FILE_NAME.to_owned())?) else {
+        return Ok(Exit::USAGE);
+    };
+    let is_in_use = |hook: &Hook| {
+        workflow
+            .jobs
+            .iter()
+            .any(|job| job.on.iter().any(|event| event == hook.name))
+    };
+    let hooks: Vec<_> = Hook::ALL.into_iter().filter(is_in_use).collect();
+    let mut done = Site::Repository(&repository).install(&hooks, arguments.force, &dirs)?;
+    done.notes.extend(hooks.is_empty().then(|| {
+        "no job is on a git hook; give one `on = \"pre-commit\"`, and install again".to_owned()
+    }));
+    report(&done, "installed", arguments.json)
+}
+
+pub fn uninstall(arguments: &UninstallArguments) -> Result<Exit> {
+    let dirs = UserDirs::from_environment()?;
+    let mut done = if arguments.global {
+        Site::Global.uninstall(&dirs)
+    } else {
+        Site::Repository(&repository()?).uninstall(&dirs)
+    }?;
+    done.notes.extend(
+        done.hooks
+            .is_empty()
+            .then(|| "there was no shim to remove".to_owned()),
+    );
+    report(&done, "removed", arguments.json)
+}
+
+fn report(done: &Installation, verb: &str, json: bool) -> Result<Exit> {
+    if json {
+        Console::json(done);
+    } else if !done.hooks.is_empty() {
+        Console::Stdout.say(&format!(
+            "{verb} {} in {}",
+            done.hooks.join(", "),
+            done.directory.display()
+        ));
+    }
+    done.notes.iter().for_each(|note| Console::notice(note));
+    Ok(Exit::SUCCESS)
+}

@@ -1,0 +1,110 @@
+//! What a built-in check is told of git, and running one inside this process.
+
+use std::collections::BTreeSet;
+
+use anyhow::{Context, Result};
+use pinfold_checks::{Fact, Facts, Mode, Request};
+
+use super::attempt::{Attempt, Stage};
+use crate::git::{ChangeKind, Changed, Repository};
+use crate::repo_path::{self, RepoPath};
+use crate::sandbox::{Halt, Output, Stream};
+use crate::view::Reader;
+use crate::workflow::Builtin;
+
+fn names<'a, C: FromIterator<String>>(paths: impl IntoIterator<Item = &'a RepoPath>) -> C {
+    paths
+        .into_iter()
+        .map(|path| path.as_str().to_owned())
+        .collect()
+}
+
+pub fn facts_for(builtin: &Builtin, files: &[RepoPath], attempt: &Attempt<'_>) -> Result<Facts> {
+    let (run, mut facts) = (attempt.run, Facts::default());
+    let (content, root) = (run.workspace.content(), &run.setting.checkout.root);
+    let mut reader = Reader::new(&content, root)?;
+    let mut modes = || {
+        files
+            .iter()
+            .filter_map(|path| Some((path, reader.mode(path)?)))
+            .collect::<Vec<_>>()
+    };
+    let changes = |repository: &Repository| {
+        run.changes
+            .map_or_else(|| repository.staged(), |changes| Ok(changes.to_vec()))
+    };
+    for fact in builtin.check.needs() {
+        match (fact, &run.setting.checkout.repository) {
+            (Fact::Modes, _) => {
+                facts.modes = modes()
+                    .into_iter()
+                    .map(|(path, mode)| (path.as_str().to_owned(), mode))
+                    .collect()
+            }
+            (Fact::Dangling, _) => {
+                let links = modes()
+                    .into_iter()
+                    .filter(|(_, mode)| *mode == Mode::Symlink)
+                    .map(|(path, _)| path);
+                facts.dangling =
+                    names(links.filter(|link| !root.join(link.to_os_string()).exists()));
+            }
+            (Fact::Tracked, _) => {
+                facts.tracked = names(content.paths().filter(|path| content.is_tracked(path)))
+            }
+            (_, None) => {}
+            (Fact::Branch, Some(repository)) => facts.branch = repository.branch()?,
+            (Fact::Merging, Some(repository)) => facts.merging = repository.is_resolving(),
+            (Fact::CommentPrefix, Some(repository)) => {
+                facts.comment_prefix = repository.comment_prefix()?
+            }
+            (Fact::Lfs, Some(repository)) => facts.lfs = names(&repository.in_lfs(files)?),
+            (Fact::Added, Some(repository)) => {
+                let changes = changes(repository)?;
+                facts.added = names(
+                    changes
+                        .iter()
+                        .filter(|change| change.kind == ChangeKind::Added)
+                        .map(|change| &change.path),
+                );
+            }
+            (Fact::HeadSymlinks, Some(repository)) => {
+                let selected: BTreeSet<_> = files.iter().collect();
+                for Changed { path, old, .. } in changes(repository)? {
+                    if let Some(link) =
+                        old.filter(|old| old.mode == Mode::Symlink && selected.contains(&path))
+                    {
+                        facts.head_symlinks.insert(
+                            path.as_str().to_owned(),
+                            repo_path::encode(&repository.link_target(&link)?),
+                        );
+                    }
+                }
+            }
+        }
+    }
+    Ok(facts)
+}
+
+/// It cannot be stopped halfway, so a limit or an interrupt takes effect when it returns.
+pub fn run_natively(builtin: &Builtin, attempt: &Attempt<'_>, stage: &Stage) -> Result<i32, Halt> {
+    let message = stage
+        .message
+        .as_ref()
+        .map(|message| message.copy(&stage.exchange));
+    let request = Request {
+        root: &stage.directory,
+        files: &names::<Vec<_>>(&stage.files),
+        message_file: message.as_deref(),
+        facts: stage.facts.as_ref().context("its facts are missing")?,
+    };
+    let mut printed = Vec::new();
+    let outcome = builtin
+        .check
+        .run(&request, &mut printed)
+        .context("cannot report its findings")?;
+    stage.output.write(Stream::Stdout, &printed);
+    stage.exchange.write_findings(&outcome.findings)?;
+    attempt.brake.check()?;
+    Ok(i32::from(!outcome.passed()))
+}

@@ -1,0 +1,164 @@
+//! What follows a job's end: its outputs are read, and its changes are settled.
+
+use anyhow::Result;
+
+use super::attempt::{Attempt, Stage};
+use super::outcome::Outcome;
+use super::{Purpose, Trigger};
+use crate::policy::Standing;
+use crate::record::JobStatus;
+use crate::sandbox::Halt;
+use crate::text::list;
+use crate::view::{Delivery, Scope, Settlement, Snapshot, Tenancy, Terms};
+use crate::workflow::Hook;
+
+/// Where a job works.
+pub enum Site {
+    View(Tenancy),
+    /// With the work tree as it was, if a commit is at stake.
+    InPlace(Option<Snapshot>),
+}
+
+impl Site {
+    pub fn tenancy(&self) -> Option<&Tenancy> {
+        match self {
+            Self::View(tenancy) => Some(tenancy),
+            Self::InPlace(_) => None,
+        }
+    }
+}
+
+impl Attempt<'_> {
+    pub fn wind_up(&self, ended: Result<i32, Halt>, stage: &Stage, site: Site) -> Outcome {
+        let mut outcome = Outcome::of(ended.clone());
+        outcome.details.denials = stage.denials.take();
+        if ended.is_ok()
+            && let Err(error) = stage.exchange.collect(&mut outcome.details)
+        {
+            outcome.fail(&format!("{error:#}"));
+        }
+        let settled = self
+            .settle_files(&ended, stage, site, &mut outcome)
+            .and_then(|()| self.settle_message(stage, &mut outcome));
+        if let Err(error) = settled {
+            outcome.fail(&format!("{error:#}"));
+        }
+        outcome
+    }
+
+    fn settle_files(
+        &self,
+        ended: &Result<i32, Halt>,
+        stage: &Stage,
+        site: Site,
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let (workspace, terms) = (&self.run.workspace, self.terms(stage, outcome));
+        let settlement = match (site, ended) {
+            (Site::InPlace(snapshot), _) => {
+                workspace.reread_work_tree(self.run.options.trigger.untracked())?;
+                snapshot
+                    .map(|snapshot| workspace.settle_in_place(snapshot, terms))
+                    .transpose()?
+                    .unwrap_or_default()
+            }
+            (Site::View(tenancy), Ok(_)) if self.run.options.purpose == Purpose::Jobs => {
+                workspace.settle(tenancy, terms)?
+            }
+            (Site::View(tenancy), Err(Halt::Disk(_) | Halt::Budget("disk", _))) => {
+                return workspace.evict(tenancy, self.grant());
+            }
+            (Site::View(tenancy), _) => {
+                workspace.abandon(tenancy);
+                return Ok(());
+            }
+        };
+        self.judge(settlement, terms.delivery, outcome);
+        if self.planned.works_in_place || self.planned.job.action.builtin().is_some() {
+            outcome.handed.clone_from(&self.from_needs);
+        }
+        Ok(())
+    }
+
+    fn terms(&self, stage: &Stage, outcome: &Outcome) -> Terms<'_> {
+        let (plan, job) = (self.run.plan, self.planned.job);
+        let is_trusted = self.planned.standing == Standing::Trusted;
+        // A built-in is pinfold's own code, whatever the repository is.
+        let standing = if job.action.builtin().is_some() {
+            Standing::Trusted
+        } else {
+            self.planned.standing
+        };
+        let has_done_well = outcome.status == JobStatus::Success || self.has_only_fixed(outcome);
+        let stages = job.stage_fixed
+            && standing == Standing::Trusted
+            && plan.hook.is_some_and(Hook::can_stage)
+            && has_done_well;
+        Terms {
+            job: &job.name,
+            scope: match (&job.writes, &self.planned.files) {
+                _ if stage.is_read_only() => Scope::Nothing,
+                (Some(writes), _) => Scope::Writes(writes),
+                (None, Some(files)) => Scope::Selected(files),
+                (None, None) => Scope::NotIgnored,
+            },
+            standing,
+            delivery: match self.run.options.trigger {
+                _ if stages => Delivery::ApplyAndStage,
+                _ if plan.is_about_a_commit() => Delivery::ApplyAndShow,
+                Trigger::Git if !is_trusted => Delivery::Wait,
+                Trigger::Git | Trigger::ByHand => Delivery::Apply,
+            },
+            pinned: if is_trusted { &[] } else { &plan.pinned },
+        }
+    }
+
+    /// A built-in exits with 1 after a fix, as its namesakes do, and gives each fix as a warning.
+    fn has_only_fixed(&self, outcome: &Outcome) -> bool {
+        let findings = &outcome.details.findings;
+        self.planned.job.action.builtin().is_some()
+            && outcome.exit_code == Some(1)
+            && !findings.is_empty()
+            && findings.iter().all(|finding| finding.level == "warning")
+    }
+
+    fn judge(&self, mut settlement: Settlement, delivery: Delivery, outcome: &mut Outcome) {
+        let unstaged = std::mem::take(&mut settlement.unstaged);
+        let changes = &settlement.changes;
+        let is_all_staged = !changes.staged.is_empty() && changes.left.is_empty();
+        if self.has_only_fixed(outcome)
+            && (is_all_staged || (delivery == Delivery::ApplyAndShow && !unstaged.is_empty()))
+        {
+            (outcome.status, outcome.reason) = (JobStatus::Success, None);
+        }
+        if self.run.plan.is_about_a_commit() && !unstaged.is_empty() {
+            let lacks_trust = self.planned.job.stage_fixed
+                && self.planned.standing == Standing::Unknown
+                && delivery != Delivery::ApplyAndStage;
+            let hint = if lacks_trust {
+                " (`stage-fixed` waits for `pinfold trust`)"
+            } else {
+                ""
+            };
+            outcome.fail(&format!(
+                "it changed {}; look at the change, stage it and commit again{hint}",
+                list(&unstaged)
+            ));
+        }
+        outcome.absorb(settlement);
+    }
+
+    /// A job that failed keeps its hands off the message, which the user will want to use again.
+    fn settle_message(&self, stage: &Stage, outcome: &mut Outcome) -> Result<()> {
+        let may_edit =
+            self.run.options.purpose == Purpose::Jobs && self.planned.job.may_edit_message();
+        if let Some(message) = stage
+            .message
+            .as_ref()
+            .filter(|_| may_edit && outcome.status == JobStatus::Success)
+        {
+            outcome.details.diff += &message.take_back(&stage.exchange)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,103 @@
+//! The files of the work tree, the index or a commit.
+
+use std::collections::HashMap;
+
+use anyhow::Result;
+
+use super::command::fields;
+use super::{Object, Repository};
+use crate::repo_path::RepoPath;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Listed {
+    Tracked(Object, Watch),
+    Untracked,
+}
+
+/// What git assumes of a tracked file in the work tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Watch {
+    Watched,
+    /// git has been told not to look, so it may differ without showing.
+    Unwatched,
+    Unmerged,
+}
+
+/// How a tracked file in the work tree differs from the index.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unstaged {
+    Edited,
+    /// After `git add -N`: in the index, but not part of the commit.
+    OnlyAnnounced,
+}
+
+/// Splits `WORDS<tab>PATH`.
+fn words_and_path(record: &[u8]) -> Option<(Vec<&str>, RepoPath)> {
+    let (words, path) = record.split_at(record.iter().position(|byte| *byte == b'\t')?);
+    Some((
+        str::from_utf8(words).ok()?.split(' ').collect(),
+        RepoPath::from_bytes(&path[1..])?,
+    ))
+}
+
+impl Repository {
+    /// The index, and if wanted the untracked files that are not ignored.
+    pub fn files(&self, with_untracked: bool) -> Result<Vec<(RepoPath, Listed)>> {
+        let untracked = ["--others", "--exclude-standard"]
+            .into_iter()
+            .filter(|_| with_untracked);
+        let output = self
+            .git(&["ls-files", "-z", "-v", "--stage", "--cached"])
+            .args(untracked)
+            .output()?;
+        let entry = |record: &[u8]| {
+            if let Some(path) = record.strip_prefix(b"? ") {
+                // A nested repository is listed with a final slash, and so is left out here.
+                return Some((RepoPath::from_bytes(path)?, Listed::Untracked));
+            }
+            let (words, path) = words_and_path(record)?;
+            let [tag, mode, id, stage] = words[..] else {
+                return None;
+            };
+            let watch = match (tag, stage) {
+                ("H", "0") => Watch::Watched,
+                (_, "0") => Watch::Unwatched,
+                _ => Watch::Unmerged,
+            };
+            Some((path, Listed::Tracked(Object::parse(mode, id)?, watch)))
+        };
+        Ok(fields(&output).filter_map(entry).collect())
+    }
+
+    /// Goes by file stamps, so it may name a file that was only touched.
+    pub fn unstaged(&self) -> Result<HashMap<RepoPath, Unstaged>> {
+        let output = self
+            .git(&[
+                "diff-files",
+                "-z",
+                "--name-status",
+                "--relative",
+                "--ignore-submodules",
+            ])
+            .output()?;
+        let records: Vec<_> = fields(&output).collect();
+        let entry = |record: &[&[u8]]| {
+            let kind = if record[0] == b"A" {
+                Unstaged::OnlyAnnounced
+            } else {
+                Unstaged::Edited
+            };
+            Some((RepoPath::from_bytes(record[1])?, kind))
+        };
+        Ok(records.chunks_exact(2).filter_map(entry).collect())
+    }
+
+    pub fn files_of(&self, commit: &str) -> Result<Vec<(RepoPath, Object)>> {
+        let output = self.git(&["ls-tree", "-r", "-z", commit]).output()?;
+        let entry = |record: &[u8]| {
+            let (words, path) = words_and_path(record)?;
+            Some((path, Object::parse(words.first()?, words.get(2)?)?))
+        };
+        Ok(fields(&output).filter_map(entry).collect())
+    }
+}

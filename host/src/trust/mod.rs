@@ -1,0 +1,55 @@
+//! What the user has granted to a repository. It is stored outside the repository, one file for each.
+
+mod definition;
+mod fingerprint;
+mod store;
+
+use serde::{Deserialize, Serialize};
+
+pub use fingerprint::{Fingerprint, Fingerprinter};
+pub use store::Store;
+
+use crate::workflow::JobName;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Stance {
+    #[default]
+    Unknown,
+    /// Each job is trusted as it was when it was approved.
+    Trusted,
+    /// Whatever the jobs are, now or later.
+    Always,
+    /// No hook runs.
+    Denied,
+}
+
+crate::text::display_as_serialized!(Stance);
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Trust {
+    pub stance: Stance,
+    /// Oldest first. All are kept, so that switching branches does not ask twice.
+    approved: Vec<Fingerprint>,
+}
+
+impl Trust {
+    pub fn covers(&self, job: &Fingerprint) -> bool {
+        self.stance == Stance::Always
+            || (self.stance == Stance::Trusted
+                && self.approved.iter().any(|approved| approved.covers(job)))
+    }
+
+    pub fn last_approved(&self, job: &JobName) -> Option<&Fingerprint> {
+        self.approved
+            .iter()
+            .rfind(|approved| approved.job == *job)
+            .filter(|_| self.stance == Stance::Trusted)
+    }
+
+    pub fn approve(&mut self, job: &Fingerprint) {
+        self.approved
+            .retain(|approved| approved.digest() != job.digest());
+        self.approved.push(job.clone());
+    }
+}
