@@ -75,6 +75,11 @@ impl RepoPath {
         Self::from_bytes(parts.join("/").as_bytes()).filter(|_| !text.starts_with('/'))
     }
 
+    /// `directory` is empty for the root.
+    pub fn below(directory: &str, name: &str) -> Option<Self> {
+        Self::from_encoded(format!("{directory}/{name}").trim_start_matches('/'))
+    }
+
     fn from_canonical(text: &str) -> Option<Self> {
         let is_plain = |part| !matches!(part, "" | "." | "..");
         (text.split('/').all(is_plain) && !text.contains('\0')).then(|| Self(text.into()))

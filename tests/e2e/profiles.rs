@@ -348,6 +348,7 @@ fn what_goes_beyond_strict_and_balanced_waits_for_trust() {
         ("limits.memory = '5GiB'", "use 5GiB of memory"),
         ("limits.disk = '9GiB'", "of disk"),
         ("limits.output = '3GiB'", "of output"),
+        ("limits.processes = 513", "use 513 processes"),
         ("isolation = 'strict'\ntimeout = '2m'", "use 2m of time"),
     ] {
         let project = Project::with_job(&format!("run = 'true'\n{keys}"));
@@ -355,5 +356,27 @@ fn what_goes_beyond_strict_and_balanced_waits_for_trust() {
         report.job("job").is("blocked").because(ask);
         assert_has(&report.finished.stderr, "--trust");
         project.run(&["--trust"]).exits(0);
+    }
+}
+
+#[test]
+fn a_job_cannot_swap_its_own_directories_for_links_between_batches() {
+    for profile in ["strict", "balanced"] {
+        let project = Project::new("");
+        let swap = "for own in $HOME $TMPDIR; do cat $own/key; rm -r $own && ln -s $(realpath -m --relative-to=$own/.. $REAL) $own; done; : {files}";
+        project
+            .write(project.home.join("key"), "hunter2")
+            .set_job(&format!(
+                "isolation = '{profile}'\nenv.REAL = {:?}\nrun = '{swap}'",
+                project.home
+            ));
+        for number in 0..1000 {
+            project.write(format!("{number}{}", "x".repeat(200)), "");
+        }
+        let log = project.run(&[]).job("job").log();
+        assert!(
+            log.matches("/key: No such file").count() >= 4 && !log.contains("hunter2"),
+            "{log}"
+        );
     }
 }

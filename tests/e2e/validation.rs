@@ -105,6 +105,8 @@ fn a_key_that_would_not_be_enforced_is_rejected() {
         "isolation = 'strict'\nallow.env = ['TOKEN']",
         "isolation = 'strict'\nallow.write = ['/tmp/x']",
         "isolation = 'strict'\nwrites = ['a']",
+        "isolation = 'strict'\nshell = 'bash'",
+        "isolation = 'strict'\nstage-fixed = true",
         "isolation = 'relaxed'\nwrites = ['a']",
         "isolation = 'relaxed'\nallow.net = ['example.org']",
         "runs-on = 'local'\nisolation = 'strict'",

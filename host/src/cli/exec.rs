@@ -15,7 +15,7 @@ use crate::trust::{Stance, Store};
 use crate::units::{ByteSize, TimeSpan};
 use crate::view::Untracked;
 use crate::workflow::{
-    Action, Allow, FailMode, Isolation, Job, JobName, LimitRequest, Mode, Place, Script,
+    Action, Allow, FailMode, Isolation, Job, JobName, LimitRequest, Mode, Place, Script, Shell,
 };
 
 const NAME: &str = "exec";
@@ -42,12 +42,25 @@ pub struct Arguments {
     /// Stop it above this much memory, such as 512MiB
     #[arg(long, value_name = "SIZE")]
     memory: Option<ByteSize>,
+    /// Stop it above this much disk
+    #[arg(long, value_name = "SIZE")]
+    disk: Option<ByteSize>,
+    /// Stop it above this many processes
+    #[arg(long, value_name = "N")]
+    processes: Option<u32>,
+    /// What a command is started from
+    #[arg(long, default_value = "builtin")]
+    shell: Shell,
+    /// Treat it as a trusted job: it may make protected changes, and run tools that cannot be confined
+    #[arg(long)]
+    trust: bool,
     /// A .wasm file or a command, and its arguments
     #[arg(value_name = "COMMAND", required = true, trailing_var_arg = true)]
     command: Vec<String>,
 }
 
 pub fn exec(arguments: Arguments) -> Result<Exit> {
+    let trust = arguments.trust;
     let (job, job_arguments) = job_for(arguments)?;
     let setting = project::setting(&project::current_directory()?)?;
     let subject = Subject::of(
@@ -63,7 +76,7 @@ pub fn exec(arguments: Arguments) -> Result<Exit> {
     };
     let mut plan = Plan::new(choice, Mode::Parallel, &subject, &setting.checkout)?;
     plan.jobs[0].grant();
-    if Store::of(&setting.checkout, &setting.dirs).load()?.stance == Stance::Always {
+    if trust || Store::of(&setting.checkout, &setting.dirs).load()?.stance == Stance::Always {
         plan.jobs[0].trust();
     }
     let options = Options {
@@ -96,12 +109,18 @@ fn job_for(arguments: Arguments) -> Result<(Job, Vec<String>)> {
         net,
         timeout,
         memory,
+        disk,
+        processes,
+        shell,
         mut command,
+        trust: _,
     } = arguments;
     let place = Place::Sandbox(isolation);
     for (flag, key, is_given) in [
         ("--write", Key::AllowWrite, !write.is_empty()),
         ("--net", Key::AllowNet, !net.is_empty()),
+        ("--shell", Key::Tools, shell == Shell::Bash),
+        ("--processes", Key::Tools, processes.is_some()),
     ] {
         if let Some(help) = why_not_enforced(key, place).filter(|_| is_given) {
             bail!("{flag} has no effect on a {place} job; {help}");
@@ -115,7 +134,7 @@ fn job_for(arguments: Arguments) -> Result<(Job, Vec<String>)> {
         Action::Shell(Script::new("\"$@\""))
     };
     let mut job = Job::new(JobName::new(NAME), action);
-    job.place = place;
+    (job.place, job.shell) = (place, shell);
     job.allow = Allow {
         read,
         write,
@@ -125,6 +144,8 @@ fn job_for(arguments: Arguments) -> Result<(Job, Vec<String>)> {
     job.limits = LimitRequest {
         time: timeout,
         memory,
+        disk,
+        processes,
         ..LimitRequest::default()
     };
     for setting in env {

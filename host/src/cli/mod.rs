@@ -1,6 +1,7 @@
 //! The command line: one file for each command, or for a few that belong together.
 
 mod apply;
+mod doctor;
 mod exec;
 mod history;
 mod hook;
@@ -64,6 +65,8 @@ enum Command {
     Apply(apply::Arguments),
     /// Take back what a run changed in the work tree
     Undo(undo::Arguments),
+    /// Say what this system enforces
+    Doctor(doctor::Arguments),
     #[command(name = sandbox::COMPILE_COMMAND, hide = true)]
     Compile,
 }
@@ -92,6 +95,7 @@ impl Exit {
 
 /// Runs the `pinfold` command with this process's arguments.
 pub fn main() -> ExitCode {
+    sandbox::native::supervise_if_asked();
     let exit = dispatch(CommandLine::parse()).unwrap_or_else(|error| {
         Console::error(&error);
         Exit::USAGE
@@ -118,6 +122,7 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         Command::Show(arguments) => history::show(&arguments),
         Command::Logs(arguments) => history::logs(&arguments),
         Command::Undo(arguments) => undo::undo(&arguments),
+        Command::Doctor(arguments) => doctor::doctor(&arguments),
         Command::Compile => sandbox::compile_standard_input().map(|()| Exit::SUCCESS),
     }
 }

@@ -9,6 +9,7 @@ use crate::execute::Setting;
 use crate::policy::asks_of;
 use crate::report::Console;
 use crate::report::trust::{self as report, Request, State};
+use crate::sandbox::native;
 use crate::trust::{Fingerprint, Fingerprinter, Stance, Store, Trust};
 use crate::view::{Content, Untracked};
 use crate::workflow::Workflow;
@@ -67,6 +68,9 @@ pub fn trust(arguments: &Arguments) -> Result<Exit> {
         return conclude(&trust, &before, &setting, arguments.json);
     }
     console.print(report::CAVEAT);
+    if let Some(reason) = native::missing() {
+        console.say(&format!("This system cannot confine native tools ({reason}), so any trusted job can run them with all your rights."));
+    }
     if !arguments.yes && !confirm("Trust these jobs as they are now?")? {
         Console::notice("nothing was granted; `pinfold trust --yes` grants without a prompt");
         return Ok(Exit::BLOCKED);

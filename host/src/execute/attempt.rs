@@ -10,24 +10,25 @@ use pinfold_checks::Facts;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::exchange::{self, Exchange};
-use super::guest::{self, GuestJob};
+use super::guest::GuestJob;
 use super::local::LocalJob;
 use super::message::Message;
 use super::outcome::Outcome;
 use super::output::JobOutput;
+use super::variables::{Places, spelled};
 use super::watchdog::{DiskWatch, Watchdog};
 use super::wind_up::Site;
-use super::{Run, builtin};
+use super::{Run, Streams, builtin, tools};
 use crate::digest::Digest;
 use crate::dirs;
 use crate::plan::PlannedJob;
 use crate::policy::{Budget, Capabilities, Files, Standing};
 use crate::record::Moment;
 use crate::repo_path::{self, RepoPath};
-use crate::sandbox::{Brake, Denials, Halt, Surroundings};
+use crate::sandbox::{Brake, Denials, Halt, Input, Surroundings};
 use crate::schedule::JobId;
-use crate::view::{Extent, Handed, Reader, Tenancy, Tenant};
-use crate::workflow::{Action, Hook, Place};
+use crate::view::{Dependency, Extent, Handed, Reader, Tenancy, Tenant, find_dependencies};
+use crate::workflow::{Action, Hook, Place, Shell};
 
 pub struct Attempt<'a> {
     pub run: &'a Run<'a>,
@@ -45,6 +46,8 @@ pub struct Stage {
     /// The job's view, or the root itself.
     pub directory: PathBuf,
     pub home: PathBuf,
+    /// The real directories of installed packages that its view links to.
+    pub dependencies: Vec<PathBuf>,
     pub files: Vec<RepoPath>,
     /// `$1` and on.
     pub arguments: Vec<String>,
@@ -92,28 +95,81 @@ impl Attempt<'_> {
     fn try_run(&self) -> Result<Outcome, Halt> {
         self.brake.check()?;
         let setting = self.run.setting;
-        let capabilities = Capabilities::granted_to(
+        let mut capabilities = Capabilities::granted_to(
             self.planned.job,
             self.planned.works_in_place,
             &setting.checkout.root,
             &setting.dirs,
         )?;
-        let site = self.take_site(&capabilities)?;
-        let stage = self.set_stage(capabilities, site.tenancy())?;
-        let ended = self.perform(&stage, site.tenancy());
+        let dependencies = self.dependencies(&mut capabilities)?;
+        let site = self.take_site(&capabilities, dependencies.as_deref())?;
+        let stage = self.set_stage(
+            capabilities,
+            site.tenancy(),
+            dependencies.unwrap_or_default(),
+        )?;
+        let ended = self.perform(&stage, &site);
         stage.output.finish();
         Ok(self.wind_up(ended, &stage, site))
     }
 
-    fn take_site(&self, capabilities: &Capabilities) -> anyhow::Result<Site> {
+    /// For a job that may start native tools in a view: the installed packages to link to. Those
+    /// that its `writes` names are copied instead, so that its changes to them can be checked.
+    fn dependencies(
+        &self,
+        capabilities: &mut Capabilities,
+    ) -> anyhow::Result<Option<Vec<Dependency>>> {
+        let job = self.planned.job;
+        if self.planned.works_in_place
+            || !capabilities.native_tools
+            || !matches!(job.action, Action::Shell(_))
+        {
+            return Ok(None);
+        }
+        let mut found = find_dependencies(
+            &self.run.workspace.content(),
+            &self.run.setting.checkout.root,
+        )?;
+        let is_named = |dependency: &mut Dependency| {
+            let mut globs = job
+                .writes
+                .iter()
+                .flat_map(|writes| writes.written())
+                .filter(|glob| !glob.starts_with('!'));
+            globs.any(|glob| glob.split('/').any(|part| part == dependency.path.name()))
+                || capabilities.shown.iter().any(|shown| {
+                    shown.is_within(&dependency.path) || dependency.path.is_within(shown)
+                })
+        };
+        let copied: Vec<_> = found
+            .extract_if(.., is_named)
+            .map(|dependency| dependency.path)
+            .collect();
+        capabilities.shown.extend(copied);
+        Ok(Some(found))
+    }
+
+    fn take_site(
+        &self,
+        capabilities: &Capabilities,
+        dependencies: Option<&[Dependency]>,
+    ) -> anyhow::Result<Site> {
         let (workspace, job) = (&self.run.workspace, self.planned.job);
         if self.planned.works_in_place {
-            let is_watched = self.run.plan.is_about_a_commit();
-            return Ok(Site::InPlace(
-                is_watched
-                    .then(|| workspace.snapshot(self.planned.files.as_deref()))
-                    .transpose()?,
-            ));
+            let snapshot = self
+                .run
+                .plan
+                .is_about_a_commit()
+                .then(|| workspace.snapshot(self.planned.files.as_deref()));
+            let git_files = if job.place == Place::Local {
+                None
+            } else {
+                workspace.save_git_files()?
+            };
+            return Ok(Site::InPlace {
+                snapshot: snapshot.transpose()?,
+                git_files,
+            });
         }
         let tenant = Tenant {
             name: &job.name,
@@ -124,6 +180,7 @@ impl Attempt<'_> {
             } else {
                 Extent::Whole
             },
+            dependencies,
             from_needs: &self.from_needs,
             is_cancelled: &|| self.brake.check().is_err(),
         };
@@ -138,11 +195,13 @@ impl Attempt<'_> {
         &self,
         capabilities: Capabilities,
         tenancy: Option<&Tenancy>,
+        dependencies: Vec<Dependency>,
     ) -> anyhow::Result<Stage> {
         let (run, job, root) = (self.run, self.planned.job, &self.run.setting.checkout.root);
         let files = self.remaining_files()?;
-        let exchange = Exchange::in_scratch(run.workspace.scratch()?);
-        let mut arguments = run.options.arguments.clone();
+        let exchange = Exchange::in_scratch(run.workspace.scratch()?)?;
+        let directory = tenancy.map_or_else(|| root.clone(), Tenancy::path);
+        let mut arguments = self.arguments(&directory);
         let message = self.lend_message(&mut arguments, &exchange)?;
         let builtin = job.action.builtin();
         let facts = builtin
@@ -165,13 +224,11 @@ impl Attempt<'_> {
         let home = if capabilities.keeps_home {
             run.workspace.home(self.grant())?
         } else {
-            exchange.directory().join("home")
+            exchange.scratch().join("home")
         };
         dirs::create_private(&home)?;
-        let directory = tenancy.map_or_else(|| root.clone(), Tenancy::path);
         let denials = Denials::new(Surroundings {
             files: capabilities.files,
-            native_tools: capabilities.native_tools,
             root: root.clone(),
             working_directory: directory.clone(),
             private_home: home.clone(),
@@ -180,6 +237,10 @@ impl Attempt<'_> {
         let output = JobOutput::new(self, capabilities.limits.output, &directory, &home).into();
         Ok(Stage {
             denials: denials.into(),
+            dependencies: dependencies
+                .iter()
+                .map(|dependency| root.join(dependency.path.to_os_string()))
+                .collect(),
             capabilities,
             directory,
             home,
@@ -189,6 +250,30 @@ impl Attempt<'_> {
             facts,
             exchange,
             output,
+        })
+    }
+
+    /// A path in the work tree that the user gives to a script means the same place in its view.
+    fn arguments(&self, directory: &Path) -> Vec<String> {
+        let is_typed = self.run.options.streams == Streams::PassedThrough
+            && matches!(self.planned.job.action, Action::Shell(_));
+        let in_view = |argument: &String| match argument
+            .strip_prefix(&spelled(&self.run.setting.checkout.root))
+        {
+            Some(rest) if is_typed && (rest.is_empty() || rest.starts_with('/')) => {
+                spelled(directory) + rest
+            }
+            _ => argument.clone(),
+        };
+        self.run.options.arguments.iter().map(in_view).collect()
+    }
+
+    /// Each batch gets all of a hook's input.
+    pub fn input(&self, stage: &Stage) -> anyhow::Result<Input> {
+        Ok(match (&self.run.options.input, self.run.options.streams) {
+            (_, Streams::PassedThrough) => Input::Inherited,
+            (Some(bytes), _) => Input::File(stage.exchange.standard_input(bytes)?.into()),
+            (None, _) => Input::Nothing,
         })
     }
 
@@ -221,14 +306,14 @@ impl Attempt<'_> {
         let message = Message::read(Path::new(OsStr::from_bytes(&repo_path::decode(argument))))?;
         message.lend(exchange)?;
         *argument = match (&self.planned.job.action, message.copy(exchange)) {
-            (Action::Shell(_), copy) => repo_path::encode(copy.as_os_str().as_bytes()),
-            _ => format!("{}/{}", guest::SCRATCH, Message::NAME),
+            (Action::Shell(_), copy) => spelled(&copy),
+            _ => format!("{}/{}", Places::fixed().exchange, Message::NAME),
         };
         Ok(Some(message))
     }
 
-    fn perform(&self, stage: &Stage, tenancy: Option<&Tenancy>) -> Result<i32, Halt> {
-        let job = self.planned.job;
+    fn perform(&self, stage: &Stage, site: &Site) -> Result<i32, Halt> {
+        let (job, tenancy) = (self.planned.job, site.tenancy());
         if job.action.needs_files() && self.planned.files.is_some() && stage.files.is_empty() {
             return Ok(0);
         }
@@ -241,25 +326,57 @@ impl Attempt<'_> {
             )
         };
         match (&job.action, job.place) {
-            (Action::Shell(script), Place::Local) => watch()?.guard(
-                LocalJob {
-                    attempt: self,
-                    stage,
-                }
-                .run(script),
-            ),
+            (Action::Shell(script), Place::Local) => {
+                tenancy
+                    .and_then(Tenancy::git)
+                    .map_or(Ok(()), |git| git.make())?;
+                watch()?.guard(
+                    LocalJob {
+                        attempt: self,
+                        stage,
+                    }
+                    .run(script),
+                )
+            }
+            (Action::Shell(script), Place::Sandbox(_)) => {
+                let guest = (job.shell == Shell::Builtin)
+                    .then(|| GuestJob::load(self, stage))
+                    .transpose()?;
+                let toolbox = tools::toolbox(self, stage, site);
+                let work = async {
+                    match &guest {
+                        Some(guest) => guest.run(Some(&toolbox)).await,
+                        None => tools::run_in_bash(script, self, stage, &toolbox).await,
+                    }
+                };
+                watch()?.guard(toolbox.oversee(
+                    &self.brake,
+                    self.budget().map(|budget| budget.memory.share()),
+                    work,
+                ))
+            }
             (Action::Builtin(builtin), Place::Local) => {
                 watch()?.guard(async { builtin::run_natively(builtin, self, stage) })
             }
             _ => {
                 let guest = GuestJob::load(self, stage)?;
-                watch()?.guard(guest.run())
+                watch()?.guard(guest.run(None))
             }
         }
     }
 }
 
 impl Stage {
+    /// The working directory, the exchange, the scratch and the home.
+    pub fn own_directories(&self) -> [PathBuf; 4] {
+        [
+            self.directory.clone(),
+            self.exchange.directory(),
+            self.exchange.tmp(),
+            self.home.clone(),
+        ]
+    }
+
     pub fn is_read_only(&self) -> bool {
         self.capabilities.files == Files::ReadOnlyView
     }

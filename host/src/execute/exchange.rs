@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
@@ -17,7 +17,6 @@ use crate::view::{Scratch, Spelling, Tree};
 const INPUT: (&str, &str) = ("PINFOLD_INPUT", "input.json");
 const OUTPUT: (&str, &str) = ("PINFOLD_OUTPUT", "output");
 const FINDINGS: (&str, &str) = ("PINFOLD_FINDINGS", "findings.jsonl");
-const TMPDIR: (&str, &str) = ("TMPDIR", "tmp");
 const LARGEST_OUTPUT: ByteSize = ByteSize(1 << 20);
 const LARGEST_FINDINGS: ByteSize = ByteSize(16 << 20);
 
@@ -43,18 +42,22 @@ pub fn describe_needs(job: &PlannedJob<'_>, records: &[JobRecord]) -> Value {
         .collect()
 }
 
+/// Its directories lie side by side. One inside another could be swapped for a link by the job, and
+/// would then be opened for it wherever that led.
 pub struct Exchange(Scratch);
 
 impl Exchange {
-    pub fn in_scratch(scratch: Scratch) -> Self {
-        Self(scratch)
+    pub fn in_scratch(scratch: Scratch) -> Result<Self> {
+        let exchange = Self(scratch);
+        fs::create_dir(exchange.directory())?;
+        fs::create_dir(exchange.tmp())?;
+        Ok(exchange)
     }
 
     pub fn prepare(&self, input: &Input<'_>) -> Result<()> {
         fs::write(self.directory().join(INPUT.1), serde_json::to_vec(input)?)?;
         fs::write(self.directory().join(OUTPUT.1), "")?;
-        fs::write(self.directory().join(FINDINGS.1), "")?;
-        Ok(fs::create_dir(self.directory().join(TMPDIR.1))?)
+        Ok(fs::write(self.directory().join(FINDINGS.1), "")?)
     }
 
     /// For a job that runs inside this process.
@@ -66,14 +69,36 @@ impl Exchange {
         Ok(fs::write(self.directory().join(FINDINGS.1), lines)?)
     }
 
-    pub fn directory(&self) -> &Path {
+    /// All of it, for measuring.
+    pub fn scratch(&self) -> &Path {
         &self.0.0
     }
 
-    /// Each variable, with the name of its file in the directory.
-    pub const VARIABLES: [(&str, &str); 4] = [INPUT, OUTPUT, FINDINGS, TMPDIR];
+    /// Holds the files that [`Self::FILES`] lists.
+    pub fn directory(&self) -> PathBuf {
+        self.scratch().join("io")
+    }
 
-    pub fn collect(&self, details: &mut JobDetails) -> Result<()> {
+    pub fn tmp(&self) -> PathBuf {
+        self.scratch().join("tmp")
+    }
+
+    /// Each variable, with the name of its file.
+    pub const FILES: [(&str, &str); 3] = [INPUT, OUTPUT, FINDINGS];
+
+    /// A fresh copy of a hook's input, open for reading only.
+    pub fn standard_input(&self, bytes: &[u8]) -> io::Result<fs::File> {
+        let path = self.scratch().join("stdin");
+        fs::write(&path, bytes)?;
+        fs::File::open(path)
+    }
+
+    /// `rename` turns the paths that the job knows into the user's.
+    pub fn collect(
+        &self,
+        details: &mut JobDetails,
+        rename: impl Fn(String) -> String,
+    ) -> Result<()> {
         let outputs = self
             .text(OUTPUT.1, LARGEST_OUTPUT)
             .and_then(|text| parse_outputs(&text));
@@ -82,6 +107,10 @@ impl Exchange {
             .text(FINDINGS.1, LARGEST_FINDINGS)
             .and_then(|text| parse_findings(&text));
         details.findings = findings.with_context(|| format!("cannot use its {}", FINDINGS.0))?;
+        for finding in &mut details.findings {
+            finding.path = finding.path.take().map(&rename);
+            finding.message = rename(std::mem::take(&mut finding.message));
+        }
         Ok(())
     }
 
@@ -95,7 +124,7 @@ impl Exchange {
     /// The job may have removed the file, or put a link or a FIFO in its place.
     pub fn read(&self, name: &str, most: ByteSize) -> Result<Option<Vec<u8>>> {
         let path = RepoPath::from_encoded(name).context("not a name")?;
-        let file = match Tree::open(self.directory(), Spelling::Real)?.open_file(&path) {
+        let file = match Tree::open(&self.directory(), Spelling::Real)?.open_file(&path) {
             Ok((file, _)) => file,
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             Err(_) => bail!("it is not a regular file"),

@@ -3,7 +3,7 @@
 mod attempt;
 mod builtin;
 mod exchange;
-mod family;
+mod grants;
 mod guest;
 mod invocation;
 mod local;
@@ -11,7 +11,10 @@ mod message;
 mod outcome;
 mod output;
 mod progress;
+mod relay;
 mod signals;
+mod tools;
+mod variables;
 mod watchdog;
 mod wind_up;
 

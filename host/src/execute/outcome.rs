@@ -56,7 +56,7 @@ impl Outcome {
 
     pub fn absorb(&mut self, settlement: Settlement) {
         let Settlement {
-            changes,
+            mut changes,
             refusals,
             rescued,
             diff,
@@ -90,6 +90,7 @@ impl Outcome {
                 list(named)
             ));
         }
+        changes.refused.append(&mut self.details.changes.refused);
         (self.details.changes, self.details.diff) = (changes, diff);
         self.handed = Vec::from_iter(handed);
     }

@@ -11,7 +11,7 @@ use crate::record::Observer;
 use crate::sandbox::{Brake, Halt, Output, Stream};
 use crate::store::LogWriter;
 use crate::sync::Unpoisoned;
-use crate::text::{EscapeFilter, inert};
+use crate::text::{EscapeFilter, Renamer};
 use crate::units::ByteSize;
 use crate::workflow::JobName;
 
@@ -26,8 +26,6 @@ pub struct JobOutput {
     /// Logs take disk too.
     share: Option<Share>,
     brake: Brake,
-    /// Paths in pinfold's cache, and what stands for each in what the user reads.
-    renamings: [(String, String); 2],
     state: Mutex<State>,
 }
 
@@ -38,10 +36,31 @@ struct State {
     log: LogWriter,
 }
 
-#[derive(Default)]
 struct Channel {
+    renamer: Renamer,
     filter: EscapeFilter,
     unfinished_line: String,
+}
+
+/// Turns the paths of a job's directories in pinfold's cache into the ones that the user knows.
+pub fn renamer(attempt: &Attempt<'_>, directory: &Path, home: &Path) -> Renamer {
+    let checkout = &attempt.run.setting.checkout;
+    let levels = checkout
+        .repository
+        .as_ref()
+        .map_or(0, |repository| repository.prefix().components().count());
+    let tops = directory
+        .ancestors()
+        .zip(checkout.root.ancestors())
+        .nth(levels)
+        .filter(|(view, real)| view != real);
+    let bytes = |path: &Path| path.as_os_str().as_encoded_bytes().to_vec();
+    Renamer::new(
+        tops.into_iter()
+            .chain([(home, Path::new("~"))])
+            .map(|(old, new)| (bytes(old), bytes(new)))
+            .collect(),
+    )
 }
 
 impl JobOutput {
@@ -51,7 +70,12 @@ impl JobOutput {
         directory: &Path,
         home: &Path,
     ) -> Self {
-        let (run, root) = (attempt.run, &attempt.run.setting.checkout.root);
+        let run = attempt.run;
+        let channel = |()| Channel {
+            renamer: renamer(attempt, directory, home),
+            filter: EscapeFilter::default(),
+            unfinished_line: String::new(),
+        };
         let log = match run.options.purpose {
             Purpose::Jobs => LogWriter::new(&run.setting.dirs, run.id, attempt.id.0, 1),
             Purpose::Conditions => LogWriter::Closed,
@@ -62,17 +86,9 @@ impl JobOutput {
             streams: run.options.streams,
             brake: attempt.brake.clone(),
             share: attempt.budget().map(|budget| budget.disk.share()),
-            renamings: [(directory, root.as_path()), (home, Path::new("~"))].map(
-                |(inner, outer)| {
-                    (
-                        inner.display().to_string(),
-                        inert(&outer.to_string_lossy()).into_owned(),
-                    )
-                },
-            ),
             state: Mutex::new(State {
                 written: 0,
-                channels: Default::default(),
+                channels: [(); 2].map(channel),
                 log,
             }),
             limit,
@@ -83,8 +99,10 @@ impl JobOutput {
         let State { channels, log, .. } = &mut *self.state.unpoisoned();
         for (channel, stream) in channels.iter_mut().zip([Stream::Stdout, Stream::Stderr]) {
             let mut rest = String::new();
+            let held = channel.renamer.finish();
+            channel.filter.push(&held, &mut rest);
             channel.filter.finish(&mut rest);
-            self.pass_through(stream, &[], &rest);
+            self.pass_through(stream, &held, &rest);
             let line = std::mem::take(&mut channel.unfinished_line) + &rest;
             if !line.is_empty() {
                 self.emit(line + "\n", log);
@@ -92,12 +110,7 @@ impl JobOutput {
         }
     }
 
-    fn emit(&self, mut lines: String, log: &mut LogWriter) {
-        for (inner, outer) in &self.renamings {
-            if lines.contains(inner) {
-                lines = lines.replace(inner, outer);
-            }
-        }
+    fn emit(&self, lines: String, log: &mut LogWriter) {
         log.write(&lines);
         self.observer.job_printed(&self.job, &lines);
     }
@@ -142,10 +155,12 @@ impl Output for JobOutput {
             return self.brake.pull(Halt::Budget("disk", size.to_string()));
         }
         let Channel {
+            renamer,
             filter,
             unfinished_line: line,
         } = &mut channels[stream as usize];
         for piece in bytes.chunks(LONGEST_LINE) {
+            let piece = &renamer.push(piece);
             let start = line.len();
             filter.push(piece, line);
             self.pass_through(stream, piece, &line[start..]);

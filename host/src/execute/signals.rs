@@ -7,9 +7,8 @@ use anyhow::Result;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{sleep, timeout};
 
-use super::family::GRACE;
 use super::{Message, Run};
-use crate::sandbox::process;
+use crate::sandbox::{GRACE, process};
 
 /// Enough for killed jobs to be recorded. The journal keeps the work tree safe past that.
 const TIME_TO_WIND_UP: Duration = Duration::from_secs(2);

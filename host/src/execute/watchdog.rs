@@ -47,19 +47,24 @@ impl DiskWatch {
         };
         let mut watch = Self {
             limit,
-            directories: vec![(exchange.directory().to_owned(), false)],
+            directories: vec![(exchange.scratch().to_owned(), false)],
             allowance: 0,
             home: capabilities.keeps_home.then(|| home.clone()),
             shares: attempt
                 .budget()
                 .map(|budget| (budget.disk.share(), Arc::clone(&budget.home))),
         };
-        let mut of_the_user = capabilities.writable.clone();
+        let mut of_the_user: Vec<_> = capabilities
+            .writable
+            .iter()
+            .filter(|path| path.is_dir())
+            .cloned()
+            .collect();
         if capabilities.files != Files::ReadOnlyView {
             match tenancy {
                 Some(tenancy) => {
                     watch.allowance = tenancy.placed_bytes();
-                    watch.directories.push((directory.clone(), false));
+                    watch.directories.push((tenancy.top(), false));
                 }
                 None => of_the_user.push(directory.clone()),
             }

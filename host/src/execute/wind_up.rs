@@ -1,29 +1,37 @@
 //! What follows a job's end: its outputs are read, and its changes are settled.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 
 use super::attempt::{Attempt, Stage};
 use super::outcome::Outcome;
+use super::output::renamer;
 use super::{Purpose, Trigger};
 use crate::policy::Standing;
 use crate::record::JobStatus;
+use crate::repo_path::RepoPath;
 use crate::sandbox::Halt;
 use crate::text::list;
-use crate::view::{Delivery, Scope, Settlement, Snapshot, Tenancy, Terms};
+use crate::view::{Delivery, GitFiles, Scope, Settlement, Snapshot, Tenancy, Terms};
 use crate::workflow::Hook;
 
 /// Where a job works.
 pub enum Site {
     View(Tenancy),
-    /// With the work tree as it was, if a commit is at stake.
-    InPlace(Option<Snapshot>),
+    InPlace {
+        /// The work tree as it was, if a commit is at stake.
+        snapshot: Option<Snapshot>,
+        /// For a sandboxed job, which may not change them.
+        git_files: Option<Arc<GitFiles>>,
+    },
 }
 
 impl Site {
     pub fn tenancy(&self) -> Option<&Tenancy> {
         match self {
             Self::View(tenancy) => Some(tenancy),
-            Self::InPlace(_) => None,
+            Self::InPlace { .. } => None,
         }
     }
 }
@@ -33,9 +41,19 @@ impl Attempt<'_> {
         let mut outcome = Outcome::of(ended.clone());
         outcome.details.denials = stage.denials.take();
         if ended.is_ok()
-            && let Err(error) = stage.exchange.collect(&mut outcome.details)
+            && let Err(error) = stage.exchange.collect(&mut outcome.details, |text| {
+                self.as_the_user_knows_it(&text, stage)
+            })
         {
             outcome.fail(&format!("{error:#}"));
+        }
+        // Before anything else runs git.
+        if let Site::InPlace {
+            git_files: Some(files),
+            ..
+        } = &site
+        {
+            self.restore_git_files(files, &mut outcome);
         }
         let settled = self
             .settle_files(&ended, stage, site, &mut outcome)
@@ -44,6 +62,35 @@ impl Attempt<'_> {
             outcome.fail(&format!("{error:#}"));
         }
         outcome
+    }
+
+    fn as_the_user_knows_it(&self, text: &str, stage: &Stage) -> String {
+        String::from_utf8_lossy(
+            &renamer(self, &stage.directory, &stage.home).whole(text.as_bytes()),
+        )
+        .into_owned()
+    }
+
+    fn restore_git_files(&self, files: &GitFiles, outcome: &mut Outcome) {
+        match self.run.workspace.restore_git_files(files) {
+            Ok((changed, _)) if changed.is_empty() => {}
+            Ok((changed, rescue)) => {
+                let root = &self.run.setting.checkout.root;
+                let names = changed
+                    .iter()
+                    .map(|path| path.strip_prefix(root).unwrap_or(path));
+                outcome.details.changes.refused.extend(
+                    names.clone().filter_map(|name| {
+                        RepoPath::from_bytes(name.as_os_str().as_encoded_bytes())
+                    }),
+                );
+                let names = list(names.map(|name| name.display()));
+                outcome.fail(&format!("no sandboxed job may change git's hooks or config, so {names} went back as they were; the changed files are in {}", rescue.display()));
+            }
+            Err(error) => outcome.fail(&format!(
+                "git's hooks or config may have been changed: {error:#}"
+            )),
+        }
     }
 
     fn settle_files(
@@ -55,7 +102,7 @@ impl Attempt<'_> {
     ) -> Result<()> {
         let (workspace, terms) = (&self.run.workspace, self.terms(stage, outcome));
         let settlement = match (site, ended) {
-            (Site::InPlace(snapshot), _) => {
+            (Site::InPlace { snapshot, .. }, _) => {
                 workspace.reread_work_tree(self.run.options.trigger.untracked())?;
                 snapshot
                     .map(|snapshot| workspace.settle_in_place(snapshot, terms))

@@ -5,6 +5,7 @@ mod command;
 mod index;
 mod listing;
 mod object;
+mod private;
 mod settings;
 mod state;
 
@@ -52,6 +53,12 @@ pub struct Repository {
     git_dir: PathBuf,
     pub common_dir: PathBuf,
     pub hooks_dir: PathBuf,
+}
+
+pub fn version() -> Result<String> {
+    Git::new(Path::new("/"), &["version"])
+        .line()?
+        .context("git gave no version")
 }
 
 /// As seen from a hook's working directory. It does not ask git, which fires hooks in a repository

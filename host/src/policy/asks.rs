@@ -44,6 +44,7 @@ pub fn asks_of(job: &Job) -> Vec<Ask> {
     asks.extend(above("memory", asked.memory, default.memory));
     asks.extend(above("disk", asked.disk, default.disk));
     asks.extend(above("output", asked.output, default.output));
+    asks.extend(above("processes", asked.processes, default.processes));
     asks.extend(above("time", asked.time, default.time));
     asks
 }
@@ -63,7 +64,11 @@ impl fmt::Display for Ask {
             Self::Write(path) => write!(formatter, "write \"{}\"", inert(path)),
             Self::Net(host) => write!(formatter, "connect to {host}"),
             Self::Variable(name) => write!(formatter, "read the variable {name}"),
-            Self::Limit { name, amount } => write!(formatter, "use {amount} of {name}"),
+            Self::Limit { name, amount } => write!(
+                formatter,
+                "use {amount} {}{name}",
+                if *name == "processes" { "" } else { "of " }
+            ),
         }
     }
 }
@@ -79,6 +84,8 @@ pub enum Key {
     AllowNet,
     AllowEnv,
     Limit,
+    /// Any key about native tools.
+    Tools,
 }
 
 /// What to do instead, if `key` would be a promise that nothing keeps.
@@ -96,6 +103,7 @@ pub fn why_not_enforced(key: Key, place: Place) -> Option<&'static str> {
         Key::AllowWrite | Key::StageFixed => profile.files != Files::ReadOnlyView,
         Key::AllowNet => profile.network == NetworkRule::ByGrant,
         Key::AllowEnv => profile.environment_by_grant,
+        Key::Tools => profile.native_tools,
     };
     (!is_enforced).then_some(USE_BALANCED)
 }

@@ -39,6 +39,7 @@ pub struct Limits {
     pub disk: Option<ByteSize>,
     pub output: Option<ByteSize>,
     pub handles: Option<usize>,
+    pub processes: Option<u32>,
 }
 
 impl Limits {
@@ -56,6 +57,7 @@ impl Limits {
             disk: job.limits.disk.or(default.disk),
             output: job.limits.output.or(default.output),
             handles: default.handles,
+            processes: job.limits.processes.or(default.processes),
         }
     }
 }
@@ -117,7 +119,13 @@ impl Capabilities {
                 Location::Inside(path) => {
                     bail!("{path} is in the repository; name it in `writes` instead")
                 }
-                Location::Outside(path) => capabilities.writable.push(path),
+                Location::Outside(path) => {
+                    if !path.exists() {
+                        std::fs::create_dir_all(&path)
+                            .with_context(|| format!("cannot create {}", path.display()))?;
+                    }
+                    capabilities.writable.push(path);
+                }
             }
         }
         Ok(capabilities)

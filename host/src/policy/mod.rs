@@ -3,6 +3,7 @@
 mod asks;
 mod budget;
 mod capabilities;
+mod dependencies;
 mod network;
 mod profile;
 mod protected;
@@ -10,6 +11,7 @@ mod protected;
 pub use asks::{Ask, Key, asks_of, why_not_enforced};
 pub use budget::{Budget, Share};
 pub use capabilities::{Capabilities, Limits};
+pub use dependencies::{DependencyKind, dependency_kinds, is_surely_installed, may_be_installed};
 pub use network::{HostPattern, Network};
 pub use profile::Files;
 pub use protected::{Protection, fold, is_named_like_a_secret, protection_of};

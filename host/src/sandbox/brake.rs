@@ -25,6 +25,8 @@ pub enum Halt {
         "this hook's untrusted jobs have used up their budget of {1} of {0}; budget.{0} in config.toml sets it"
     )]
     Budget(&'static str, String),
+    #[error("it reached its limit on processes: {0}; `limits.processes` sets it")]
+    Processes(String),
     #[error("the reader of its output has gone")]
     OutputClosed,
     #[error("it was killed by signal {0}")]

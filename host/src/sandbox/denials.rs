@@ -19,7 +19,6 @@ const USE_BALANCED: &str = "isolation = \"balanced\"";
 #[derive(Clone)]
 pub struct Surroundings {
     pub files: Files,
-    pub native_tools: bool,
     /// The real root, and the directory that stands for it.
     pub root: PathBuf,
     pub working_directory: PathBuf,
@@ -61,16 +60,27 @@ impl Denials {
         self.surroundings.files == Files::ReadOnlyView
     }
 
-    pub(super) fn command(&self, name: &str) {
-        let rule = if self.surroundings.native_tools {
-            "the sandbox shell has no such command, and cannot start native tools"
-        } else {
-            "a strict job may not start native tools"
-        };
+    pub(super) fn extend(&self, denials: Vec<Denial>) {
+        for Denial { tried, rule, allow } in denials {
+            self.record(&tried, &rule, allow);
+        }
+    }
+
+    pub(super) fn native_tool(&self, name: &str) {
         self.record(
             &format!("run {name}"),
-            rule,
-            Some("runs-on = \"local\"".to_owned()),
+            "a strict job may not start native tools",
+            Some(USE_BALANCED.to_owned()),
+        );
+    }
+
+    pub(super) fn unconfinable_tool(&self, name: &str, reason: &str) {
+        let rule =
+            format!("this system cannot confine native tools ({reason}), so they need trust");
+        self.record(
+            &format!("run {name}"),
+            &rule,
+            Some("pinfold trust".to_owned()),
         );
     }
 
@@ -112,6 +122,18 @@ impl Denials {
                     &tried,
                     "a strict job's files are read-only",
                     Some(USE_BALANCED.to_owned()),
+                );
+            } else if let Ok(inside) = path.strip_prefix(root) {
+                let name = mount
+                    .host
+                    .strip_prefix(root)
+                    .unwrap_or(inside)
+                    .to_string_lossy();
+                let allow = format!("writes = [{}]", crate::text::json(&format!("{name}/")));
+                self.record(
+                    &format!("write {}", inside.display()),
+                    "installed packages are read-only",
+                    Some(allow),
                 );
             } else {
                 self.outside(access, path);
@@ -181,6 +203,9 @@ impl Denials {
         };
         let is_grantable = !(is_own
             || path.starts_with(root)
+            || ["/dev", "/proc", "/sys"]
+                .iter()
+                .any(|system| path.starts_with(system))
             || dirs.private().any(|private| private.starts_with(granted)));
         let allow = match access {
             Access::Write if self.is_strict() => USE_BALANCED.to_owned(),

@@ -13,7 +13,7 @@ use wasmtime_wasi::p2::bindings::CommandPre;
 
 use super::compile::{CodeCache, Compilation};
 use super::instance::{ComponentState, ModuleState};
-use super::{Brake, shell_host, sockets, wasi_overrides};
+use super::{Brake, shell_host, shell_tools, sockets, wasi_overrides};
 use crate::config::CompileLimits;
 use crate::digest::Digest;
 use crate::sync::Unpoisoned;
@@ -176,7 +176,7 @@ impl Engine {
                 wasi_overrides::add_to(&mut linker)?;
                 if is_shell {
                     shell_host::add_to(&mut linker)?;
-                    linker.define_unknown_imports_as_traps(&module)?;
+                    shell_tools::add_to(&mut linker)?;
                 }
                 Ok(Guest::Module(
                     linker
@@ -187,6 +187,7 @@ impl Engine {
             Code::Component(component) => {
                 let mut linker = wasmtime::component::Linker::new(&self.inner);
                 wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
+                wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut linker)?;
                 sockets::add_to(&mut linker)?;
                 let linked = linker
                     .instantiate_pre(&component)

@@ -11,12 +11,16 @@ use wasmtime_wasi::p1::WasiP1Ctx;
 use wasmtime_wasi::p2::bindings::CommandPre;
 use wasmtime_wasi::{FsPerms, I32Exit, WasiCtx, WasiCtxBuilder, WasiCtxView, WasiView};
 
+use super::http::Sender;
 use super::memory::MemoryBudget;
+use super::process::Nudge;
+use super::shell_tools::ShellTools;
 use super::sockets::Gate;
 use super::streams::GuestStream;
-use super::{Access, Brake, Denials, Guest, Halt, Input, Mount, Output, Stream};
+use super::{Access, Brake, Denials, Guest, Halt, Input, Mount, Output, Stream, Toolbox};
 use crate::policy::{Budget, Limits, Network};
-use wasmtime_wasi::p2::pipe::MemoryInputPipe;
+use wasmtime_wasi::cli::InputFile;
+use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
 
 /// The most that one host call may copy out of a guest.
 const LARGEST_TRANSFER: u64 = 1 << 30;
@@ -26,8 +30,8 @@ pub struct Launch<'a> {
     pub environment: &'a [(String, String)],
     /// The working directory comes first: some guests take the first preopen for it.
     pub mounts: &'a [Mount],
-    /// All mounts are directories that pinfold filled, so no file in them can block a call.
-    pub has_private_mounts_only: bool,
+    /// Only for the shell.
+    pub toolbox: Option<&'a Arc<Toolbox>>,
     pub network: &'a Network,
     pub limits: Limits,
     pub budget: Option<&'a Budget>,
@@ -41,6 +45,7 @@ pub struct ModuleState {
     pub(super) wasi: WasiP1Ctx,
     pub(super) mounts: Vec<Mount>,
     pub(super) denials: Arc<Denials>,
+    pub(super) tools: Option<ShellTools>,
     budget: MemoryBudget,
 }
 
@@ -48,6 +53,8 @@ pub struct ComponentState {
     pub(super) wasi: WasiCtx,
     pub(super) table: ResourceTable,
     pub(super) gate: Arc<Gate>,
+    http: WasiHttpCtx,
+    sender: Sender,
     budget: MemoryBudget,
 }
 
@@ -56,6 +63,16 @@ impl WasiView for ComponentState {
         WasiCtxView {
             ctx: &mut self.wasi,
             table: &mut self.table,
+        }
+    }
+}
+
+impl WasiHttpView for ComponentState {
+    fn http(&mut self) -> WasiHttpCtxView<'_> {
+        WasiHttpCtxView {
+            hooks: &mut self.sender,
+            table: &mut self.table,
+            ctx: &mut self.http,
         }
     }
 }
@@ -82,8 +99,9 @@ pub async fn run(guest: &Guest, launch: Launch<'_>) -> Result<i32, Halt> {
 
 fn wasi_for(launch: &Launch<'_>) -> anyhow::Result<WasiCtxBuilder> {
     let mut wasi = WasiCtxBuilder::new();
-    // This comes first, since each preopen takes the setting that is current.
-    wasi.allow_blocking_current_thread(launch.has_private_mounts_only)
+    // This comes first, since each preopen takes the setting that is current. It spares every file
+    // call a trip to another thread; see `interrupt_when_pulled` for the one that can block.
+    wasi.allow_blocking_current_thread(true)
         .args(&launch.arguments)
         .envs(launch.environment)
         .initial_cwd(&launch.mounts[0].guest)
@@ -92,7 +110,7 @@ fn wasi_for(launch: &Launch<'_>) -> anyhow::Result<WasiCtxBuilder> {
         .stderr(GuestStream(Arc::clone(&launch.output), Stream::Stderr));
     match &launch.input {
         Input::Nothing => {}
-        Input::Bytes(bytes) => drop(wasi.stdin(MemoryInputPipe::new(bytes.clone()))),
+        Input::File(file) => drop(wasi.stdin(InputFile::new(file.try_clone()?))),
         Input::Inherited => drop(wasi.inherit_stdin()),
     }
     for mount in launch.mounts {
@@ -108,16 +126,20 @@ fn wasi_for(launch: &Launch<'_>) -> anyhow::Result<WasiCtxBuilder> {
     Ok(wasi)
 }
 
-/// Running code looks at its brake only when the epoch moves, so the epoch moves only then.
-fn interrupt_when_pulled(engine: &wasmtime::Engine, brake: &Brake) -> AbortOnDropHandle<()> {
-    let (engine, brake) = (engine.clone(), brake.clone());
-    AbortOnDropHandle::new(tokio::spawn(async move {
+/// Running code looks at its brake only when the epoch moves, so the epoch moves only then. The
+/// thread is nudged too, in case the guest is opening a FIFO that nobody will write to.
+fn interrupt_when_pulled(engine: &wasmtime::Engine, brake: &Brake) -> impl Sized + use<> {
+    let (engine, brake, (presence, nudge)) =
+        (engine.clone(), brake.clone(), Nudge::for_this_thread());
+    let task = AbortOnDropHandle::new(tokio::spawn(async move {
         brake.pulled().await;
         loop {
             engine.increment_epoch();
+            nudge.send();
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
-    }))
+    }));
+    (presence, task)
 }
 
 fn limited_store<T>(engine: &wasmtime::Engine, state: T, launch: &Launch<'_>) -> Store<T> {
@@ -144,6 +166,9 @@ async fn run_module(
     let mut state = ModuleState {
         wasi: wasi.build_p1(),
         mounts: launch.mounts.to_vec(),
+        tools: launch
+            .toolbox
+            .map(|toolbox| ShellTools::new(Arc::clone(toolbox), launch.input.clone())),
         denials: Arc::clone(&launch.denials),
         budget: MemoryBudget::new(launch.limits.memory, launch.budget),
     };
@@ -171,6 +196,11 @@ async fn run_component(
         gate: Gate::install(launch.network, &launch.denials, &mut wasi),
         wasi: wasi.build(),
         table: ResourceTable::new(),
+        http: WasiHttpCtx::new(),
+        sender: Sender {
+            network: launch.network.clone(),
+            denials: Arc::clone(&launch.denials),
+        },
         budget: MemoryBudget::new(launch.limits.memory, launch.budget),
     };
     state

@@ -2,9 +2,11 @@
 
 use std::os::unix::process::CommandExt;
 use std::process::Command;
+use std::sync::{Arc, Mutex};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit, setsid};
 
+use crate::sync::Unpoisoned;
 use crate::units::ByteSize;
 
 /// Gives the child a session and a process group of its own. It then has no terminal to prompt on
@@ -64,5 +66,40 @@ pub fn ignores_hangup() -> bool {
         let mut action: libc::sigaction = std::mem::zeroed();
         libc::sigaction(libc::SIGHUP, std::ptr::null(), &raw mut action) == 0
             && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Makes a system call that one thread is blocked in return, with `EINTR`.
+pub struct Nudge(Arc<Mutex<Option<usize>>>);
+
+/// The thread can be nudged for as long as it holds this.
+pub struct Presence(Arc<Mutex<Option<usize>>>);
+
+impl Nudge {
+    pub fn for_this_thread() -> (Presence, Self) {
+        // SAFETY: it only reads the calling thread's own id.
+        let thread = Arc::new(Mutex::new(Some(unsafe { libc::pthread_self() } as usize)));
+        (Presence(Arc::clone(&thread)), Self(thread))
+    }
+
+    pub fn send(&self) {
+        extern "C" fn do_nothing(_: libc::c_int) {}
+        if let Some(thread) = *self.0.unpoisoned() {
+            // SAFETY: the handler does nothing, and nothing else here uses this signal. The thread
+            // is alive, since it would have to take the lock to drop its `Presence`.
+            unsafe {
+                let mut action: libc::sigaction = std::mem::zeroed();
+                action.sa_sigaction = do_nothing as *const () as usize;
+                action.sa_flags = libc::SA_ONSTACK;
+                libc::sigaction(libc::SIGURG, &raw const action, std::ptr::null_mut());
+                libc::pthread_kill(thread as libc::pthread_t, libc::SIGURG);
+            }
+        }
+    }
+}
+
+impl Drop for Presence {
+    fn drop(&mut self) {
+        *self.0.unpoisoned() = None;
     }
 }

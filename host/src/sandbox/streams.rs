@@ -13,7 +13,8 @@ use wasmtime_wasi::p2::{OutputStream, Pollable, StreamResult};
 #[derive(Clone)]
 pub enum Input {
     Nothing,
-    Bytes(Bytes),
+    /// The guest and its tools share one position in it.
+    File(Arc<std::fs::File>),
     /// pinfold's own standard input.
     Inherited,
 }

@@ -2,9 +2,11 @@
 
 mod decode;
 mod escape;
+mod rename;
 mod words;
 
 pub use decode::decode;
 pub use escape::{EscapeFilter, inert, inert_lines, is_unsafe, json};
+pub use rename::Renamer;
 pub(crate) use words::display_as_serialized;
 pub use words::{count, list, nearest};

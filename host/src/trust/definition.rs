@@ -7,7 +7,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use crate::text::json;
-use crate::workflow::{Action, Condition, IfFailed, Isolation, Job, Patterns, Place, Test};
+use crate::workflow::{Action, Condition, IfFailed, Isolation, Job, Patterns, Place, Shell, Test};
 
 pub fn of(job: &Job, directory: &Path) -> String {
     let mut text = String::new();
@@ -40,6 +40,8 @@ pub fn of(job: &Job, directory: &Path) -> String {
     key("limits.memory", json(&job.limits.memory));
     key("limits.disk", json(&job.limits.disk));
     key("limits.output", json(&job.limits.output));
+    key("limits.processes", json(&job.limits.processes));
+    key("shell", json(&(job.shell == Shell::Bash).then_some("bash")));
     key("timeout", json(&job.limits.time));
     for need in &job.needs {
         key(

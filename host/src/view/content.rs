@@ -16,7 +16,7 @@ use super::version::{Change, Stamp, Version};
 use super::walk::{Owner, walk};
 use crate::dirs::UserDirs;
 use crate::git::{self, Checkout, Listed, Object, Repository, Unstaged, Watch};
-use crate::policy::{fold, is_named_like_a_secret};
+use crate::policy::{fold, is_named_like_a_secret, is_surely_installed};
 use crate::repo_path::RepoPath;
 
 #[derive(Clone)]
@@ -28,6 +28,8 @@ pub struct Content {
     pub(super) listed_at: SystemTime,
     /// Present if the content is git's record, and not the work tree.
     pub(super) objects: Option<Arc<Objects>>,
+    /// Present if that record is a commit, and not the index.
+    pub(super) commit: Option<String>,
 }
 
 #[derive(Clone)]
@@ -103,7 +105,11 @@ impl PrivateParts {
 /// Tells which untracked files may be shown.
 fn untracked_filter(root: &Path, dirs: &UserDirs) -> impl Fn(&RepoPath) -> bool + use<> {
     let private = PrivateParts::among(dirs.private(), root);
-    move |path| !private.hold(path) && !is_named_like_a_secret(path.as_str())
+    move |path| {
+        !private.hold(path)
+            && !is_surely_installed(path.as_str())
+            && !is_named_like_a_secret(path.as_str())
+    }
 }
 
 impl Content {
@@ -113,6 +119,7 @@ impl Content {
             generation: next_generation(),
             listed_at: SystemTime::now(),
             objects: None,
+            commit: None,
         }
     }
 
@@ -159,6 +166,7 @@ impl Content {
     ) -> Result<Self> {
         let mut content = Self {
             objects: Some(Objects::new(repository, dirs).into()),
+            commit: commit.map(str::to_owned),
             ..Self::empty()
         };
         let may_show = untracked_filter(repository.directory(), dirs);
@@ -247,6 +255,7 @@ impl Content {
         Self {
             entries: entries.collect(),
             objects: self.objects.clone(),
+            commit: self.commit.clone(),
             ..*self
         }
     }

@@ -13,7 +13,7 @@ use super::tree::{Spelling, Tree};
 use super::version::{Change, Version};
 use crate::dirs::UserDirs;
 use crate::git::Checkout;
-use crate::policy::{Protection, Standing, fold, protection_of};
+use crate::policy::{Protection, Standing, fold, may_be_installed, protection_of};
 use crate::repo_path::RepoPath;
 
 const MOST_LINKS: usize = 40;
@@ -141,6 +141,7 @@ impl<'a> Guard<'a> {
             self.judge_path(&change.path),
             self.judge_surroundings(&change.path),
             self.judge_kind(change),
+            self.judge_installed(&change.path),
             // Replacing a directory with a link would move the protected paths below it.
             self.judge_passage(change),
         ];
@@ -148,6 +149,13 @@ impl<'a> Guard<'a> {
             .into_iter()
             .flatten()
             .find(|rule| rule.holds_for(self.standing))
+    }
+
+    fn judge_installed(&self, path: &RepoPath) -> Option<Protection> {
+        let rule = Protection::until_trusted(
+            "it is an installed package, which tools load and git does not show",
+        );
+        (may_be_installed(&fold(path.as_str())) && !self.content.is_tracked(path)).then_some(rule)
     }
 
     fn judge_surroundings(&mut self, path: &RepoPath) -> Option<Protection> {
@@ -164,8 +172,7 @@ impl<'a> Guard<'a> {
             return *judgement;
         }
         let mut has = |name: &str| {
-            let path =
-                RepoPath::from_encoded(format!("{directory}/{name}").trim_start_matches('/'));
+            let path = RepoPath::below(directory, name);
             path.is_some_and(|path| {
                 self.created.contains(&fold(path.as_str()))
                     || !matches!(self.work_tree.metadata(&path), Ok(None))

@@ -16,6 +16,7 @@ use super::mirror::Mirror;
 use super::walk::{disk_usage, remove_tree};
 use crate::digest::Digest;
 use crate::dirs::{self, UserDirs};
+use crate::git::Checkout;
 use crate::sync::Unpoisoned;
 use crate::units::ByteSize;
 
@@ -43,6 +44,7 @@ impl Extent {
 
 pub struct Lane {
     directory: PathBuf,
+    prefix: PathBuf,
     /// Outside the lane, since socket paths below `TMPDIR` must be short.
     scratch: PathBuf,
     scratch_count: AtomicUsize,
@@ -53,9 +55,9 @@ pub struct Lane {
 }
 
 impl Lane {
-    pub fn claim(root: &Path, dirs: &UserDirs, most: ByteSize) -> Result<Self> {
+    pub fn claim(checkout: &Checkout, dirs: &UserDirs, most: ByteSize) -> Result<Self> {
         let repositories = dirs.cache.join("repositories");
-        let repository = repositories.join(dirs::identity(root)?.short());
+        let repository = repositories.join(dirs::identity(&checkout.root)?.short());
         if !repository.exists() {
             remove_unused(&repositories);
             remove_unused(&dirs.cache.join("tmp"));
@@ -79,6 +81,11 @@ impl Lane {
         remove_tree(&scratch)?;
         Ok(Self {
             directory,
+            prefix: checkout
+                .repository
+                .iter()
+                .map(|repository| repository.prefix().to_string_lossy().into_owned())
+                .collect(),
             scratch,
             scratch_count: AtomicUsize::new(0),
             pools: Default::default(),
@@ -102,7 +109,7 @@ impl Lane {
         let directory = self.directory.join(extent.name()).join(number.to_string());
         self.has_grown
             .fetch_or(!directory.exists(), Ordering::Relaxed);
-        let mirror = mirror.map_or_else(|| Mirror::open(directory), Ok)?;
+        let mirror = mirror.map_or_else(|| Mirror::open(directory, self.prefix.clone()), Ok)?;
         Ok(Lease {
             number,
             mirror: Some(mirror),
@@ -112,6 +119,10 @@ impl Lane {
 
     pub fn leftovers(&self, key: Digest) -> PathBuf {
         self.directory.join("kept").join(key.short())
+    }
+
+    pub fn links(&self, key: Digest) -> PathBuf {
+        self.directory.join("links").join(key.short())
     }
 
     pub fn home(&self, grant: Digest) -> PathBuf {

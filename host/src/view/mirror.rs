@@ -66,6 +66,8 @@ pub struct Supply<'a> {
 
 pub struct Mirror {
     directory: PathBuf,
+    /// Where the root lies below the repository's top. The view lies the same way, for git's sake.
+    prefix: PathBuf,
     pub tree: Tree,
     manifest: Manifest,
     bases: MergeBases,
@@ -77,8 +79,9 @@ pub struct Mirror {
 }
 
 impl Mirror {
-    pub fn open(directory: PathBuf) -> Result<Self> {
-        dirs::create_private(&directory.join("tree"))?;
+    pub fn open(directory: PathBuf, prefix: PathBuf) -> Result<Self> {
+        let path = directory.join("tree").join(&prefix);
+        dirs::create_private(&path)?;
         let saved = fs::read(directory.join(MANIFEST)).ok();
         let manifest = saved.and_then(|bytes| postcard::from_bytes(&bytes).ok());
         let fresh = || Manifest {
@@ -86,18 +89,26 @@ impl Mirror {
             placed: BTreeMap::new(),
         };
         Ok(Self {
-            tree: Tree::open(&directory.join("tree"), Spelling::Encoded)?,
+            tree: Tree::open(&path, Spelling::Encoded)?,
             bases: MergeBases::open(&directory.join("bases"))?,
             manifest: manifest.unwrap_or_else(fresh),
             holds: None,
             is_tidy: false,
             is_saved: true,
             directory,
+            prefix,
         })
     }
 
-    pub fn path(&self) -> PathBuf {
+    pub fn top(&self) -> PathBuf {
         self.directory.join("tree")
+    }
+
+    pub fn path(&self) -> PathBuf {
+        self.top()
+            .components()
+            .chain(self.prefix.components())
+            .collect()
     }
 
     pub fn identity(&self) -> &str {
@@ -145,7 +156,7 @@ impl Mirror {
     /// Starts again from an empty directory.
     pub fn rebuild(&mut self) -> Result<()> {
         remove_tree(&self.directory)?;
-        *self = Self::open(self.directory.clone())?;
+        *self = Self::open(self.directory.clone(), self.prefix.clone())?;
         Ok(())
     }
 

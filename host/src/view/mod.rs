@@ -7,7 +7,9 @@
 mod apply;
 mod blobs;
 mod content;
+mod dependencies;
 mod diff;
+mod git_files;
 mod guard;
 mod in_place;
 mod journal;
@@ -16,6 +18,7 @@ mod leftovers;
 mod merge_bases;
 mod mirror;
 mod objects;
+mod private_git;
 mod reader;
 mod settle;
 mod stage;
@@ -28,7 +31,9 @@ mod workspace;
 
 pub use apply::{Undone, undo};
 pub use content::{Content, Untracked};
+pub use dependencies::{Dependency, find_dependencies};
 pub use diff::of_texts as diff_of_texts;
+pub use git_files::GitFiles;
 pub use in_place::Snapshot;
 pub use journal::Journal;
 pub use lane::{Extent, Scratch};

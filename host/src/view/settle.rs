@@ -58,7 +58,8 @@ pub struct Settlement {
 
 impl Workspace<'_> {
     /// Takes what the job changed within its scope, unless any change is refused.
-    pub fn settle(&self, tenancy: Tenancy, terms: Terms<'_>) -> Result<Settlement> {
+    pub fn settle(&self, mut tenancy: Tenancy, terms: Terms<'_>) -> Result<Settlement> {
+        let planted = tenancy.unfurnish().context("cannot tidy its view")?;
         let (content, Holding::Own(mut view, leftovers)) = (tenancy.content, tenancy.holding)
         else {
             return Ok(Settlement::default());
@@ -67,9 +68,10 @@ impl Workspace<'_> {
             .context("cannot read what the job left in its view")?;
         let Triage {
             in_scope: mut changes,
-            left,
+            mut left,
             kept,
         } = sorted;
+        left.extend(planted);
         if changes.is_empty() && left.is_empty() && kept.is_empty() {
             return Ok(Settlement::default());
         }

@@ -184,6 +184,10 @@ impl Tree {
         Ok(directory.open_with(name, &options)?.into_std())
     }
 
+    pub fn create_private_file(&mut self, path: &RepoPath) -> io::Result<File> {
+        self.create_file(path, Mode(0o600))
+    }
+
     pub fn create_symlink(&mut self, path: &RepoPath, target: &str) -> io::Result<()> {
         let target = self.spelling.on_disk(target);
         let (directory, name) = self.locate(path, true)?;

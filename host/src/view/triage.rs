@@ -9,6 +9,7 @@ use super::mirror::{Difference, Mirror};
 use super::tree::{Spelling, Tree, digest_of};
 use super::version::{Change, Mode, Version};
 use crate::git::Checkout;
+use crate::policy::is_surely_installed;
 use crate::repo_path::RepoPath;
 use crate::workflow::Patterns;
 
@@ -48,7 +49,9 @@ pub fn triage(
     let ignored = ignored_among(&differences, content, checkout)?;
     let (mut sorted, mut kept) = (Triage::default(), Vec::new());
     for difference in differences {
-        let is_ignored = ignored.contains(&question_for(&difference));
+        let is_installed =
+            is_surely_installed(difference.path.as_str()) && !content.is_tracked(&difference.path);
+        let is_ignored = is_installed || ignored.contains(&question_for(&difference));
         let is_in_scope = match scope {
             Scope::Writes(patterns) if is_about_a_directory(&difference) => {
                 patterns.matches_directory(difference.path.as_str())
@@ -87,7 +90,7 @@ fn is_about_a_directory(difference: &Difference) -> bool {
 fn question_for(difference: &Difference) -> RepoPath {
     let inside = difference
         .is_directory
-        .then(|| RepoPath::from_encoded(&format!("{}/_", difference.path.as_str())));
+        .then(|| RepoPath::below(difference.path.as_str(), "_"));
     inside.flatten().unwrap_or_else(|| difference.path.clone())
 }
 

@@ -7,10 +7,13 @@ use std::sync::{Arc, Mutex, Weak};
 use anyhow::{Context, Result};
 
 use super::content::{Content, Untracked};
+use super::dependencies::{Dependency, Links};
+use super::git_files::GitFiles;
 use super::journal::Journal;
 use super::lane::{Extent, Lane, Lease, Scratch};
 use super::leftovers::{Handed, Leftovers};
 use super::mirror::Supply;
+use super::private_git::PrivateGit;
 use super::walk::remove_tree;
 use crate::digest::Digest;
 use crate::dirs::{self, UserDirs};
@@ -33,6 +36,8 @@ pub struct Workspace<'a> {
     /// The view of each extent that read-only jobs share, and the generation of its content.
     shared: [Mutex<(Weak<Lease>, u64)>; 2],
     journal: Mutex<Option<Journal>>,
+    /// Shared by the relaxed jobs that overlap, so that none takes another's damage for the original.
+    git_files: Mutex<Weak<GitFiles>>,
     pub(super) lane: Lane,
 }
 
@@ -43,6 +48,8 @@ pub struct Tenant<'a> {
     pub grant: Digest,
     pub capabilities: &'a Capabilities,
     pub extent: Extent,
+    /// Present if it may start native tools, which also get a git directory.
+    pub dependencies: Option<&'a [Dependency]>,
     pub from_needs: &'a [Handed],
     pub is_cancelled: &'a dyn Fn() -> bool,
 }
@@ -51,6 +58,8 @@ pub struct Tenant<'a> {
 pub struct Tenancy {
     pub(super) content: Arc<Content>,
     pub(super) holding: Holding,
+    links: Option<Links>,
+    git: Option<Arc<PrivateGit>>,
 }
 
 pub(super) enum Holding {
@@ -72,7 +81,24 @@ impl Tenancy {
 
     /// The space that the repository's own files take, which the job is not charged for.
     pub fn placed_bytes(&self) -> u64 {
-        self.view().placed_bytes()
+        self.view().placed_bytes() + self.links.as_ref().map_or(0, |links| links.bytes)
+    }
+
+    /// The directory that stands for the repository's top. It holds [`Self::path`], or is that.
+    pub fn top(&self) -> PathBuf {
+        self.view().top()
+    }
+
+    pub fn git(&self) -> Option<Arc<PrivateGit>> {
+        self.git.clone()
+    }
+
+    /// Takes out what was there for native tools, and returns what the job planted in git's directory.
+    pub(super) fn unfurnish(&mut self) -> std::io::Result<Vec<RepoPath>> {
+        if let (Some(links), Holding::Own(view, _)) = (self.links.take(), &mut self.holding) {
+            links.move_out(&mut view.tree)?;
+        }
+        self.git.take().map_or(Ok(Vec::new()), |git| git.remove())
     }
 }
 
@@ -85,10 +111,11 @@ impl<'a> Workspace<'a> {
         most: ByteSize,
     ) -> Result<Self> {
         Ok(Self {
-            lane: Lane::claim(&checkout.root, dirs, most)?,
+            lane: Lane::claim(checkout, dirs, most)?,
             content: Mutex::new(content),
             shared: Default::default(),
             journal: Mutex::default(),
+            git_files: Mutex::default(),
             narrow,
             run,
             checkout,
@@ -129,6 +156,26 @@ impl<'a> Workspace<'a> {
         Ok(home)
     }
 
+    pub fn save_git_files(&self) -> Result<Option<Arc<GitFiles>>> {
+        let (mut shared, Some(repository)) =
+            (self.git_files.unpoisoned(), &self.checkout.repository)
+        else {
+            return Ok(None);
+        };
+        let files = shared
+            .upgrade()
+            .map_or_else(|| GitFiles::save(repository).map(Arc::new), Ok)?;
+        *shared = Arc::downgrade(&files);
+        Ok(Some(files))
+    }
+
+    /// Returns the paths that had changed, and the directory that has what they had become.
+    pub fn restore_git_files(&self, files: &GitFiles) -> Result<(Vec<PathBuf>, PathBuf)> {
+        let _turn = self.git_files.unpoisoned();
+        let rescue = self.dirs.state.join("displaced").join(RunId::generate().0);
+        Ok((files.restore(&rescue)?, rescue))
+    }
+
     /// Call when a job has worked in place.
     pub fn reread_work_tree(&self, untracked: Untracked) -> Result<()> {
         if !self.content().is_recorded() {
@@ -162,6 +209,8 @@ impl<'a> Workspace<'a> {
             return Ok(Tenancy {
                 holding: Holding::Shared(self.shared_view(extent, &content, &supply)?),
                 content,
+                links: None,
+                git: None,
             });
         }
         let key = Digest::of_parts([
@@ -174,9 +223,35 @@ impl<'a> Workspace<'a> {
         view.sync(&content, &supply)?;
         view.lend();
         leftovers.move_into(&mut view, from_needs)?;
+        let (path, top) = (view.path(), view.top());
+        let link = |dependencies| {
+            Links::move_in(
+                dependencies,
+                self.lane.links(key),
+                &self.checkout.root,
+                (&mut view.tree, &path),
+            )
+        };
+        let links = tenant
+            .dependencies
+            .filter(|dependencies| !dependencies.is_empty())
+            .map(link)
+            .transpose()?;
+        if top != path {
+            remove_tree(&top.join(".git"))?;
+        }
+        let repository = self
+            .checkout
+            .repository
+            .as_ref()
+            .filter(|_| tenant.dependencies.is_some());
+        let git = repository
+            .map(|repository| PrivateGit::new(repository, content.commit.clone(), top).into());
         Ok(Tenancy {
             content,
             holding: Holding::Own(Box::new(view), leftovers),
+            links,
+            git,
         })
     }
 
@@ -202,7 +277,8 @@ impl<'a> Workspace<'a> {
     }
 
     /// For a job that was stopped: its changes may be half written, so only its old caches stay.
-    pub fn abandon(&self, tenancy: Tenancy) {
+    pub fn abandon(&self, mut tenancy: Tenancy) {
+        let _ = tenancy.unfurnish();
         if let Holding::Own(mut view, leftovers) = tenancy.holding {
             let roots = leftovers.known_roots();
             let _ = leftovers.move_out_of(&mut view, roots);

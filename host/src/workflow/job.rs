@@ -40,6 +40,7 @@ pub struct Job {
     pub description: Option<String>,
     pub on: Vec<String>,
     pub action: Action,
+    pub shell: Shell,
     pub place: Place,
     pub allow: Allow,
     pub limits: LimitRequest,
@@ -63,6 +64,7 @@ impl Job {
             on: vec![MANUAL.to_owned()],
             action,
             place: Place::Sandbox(Isolation::default()),
+            shell: Shell::default(),
             allow: Allow::default(),
             limits: LimitRequest::default(),
             needs: Vec::new(),
@@ -108,6 +110,16 @@ impl Job {
             Place::Local | Place::Sandbox(Isolation::Relaxed)
         ) && self.action.builtin().is_none()
     }
+}
+
+/// What a sandboxed script runs in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Shell {
+    /// pinfold's own, a WebAssembly guest
+    #[default]
+    Builtin,
+    /// The system's, confined as any native tool is
+    Bash,
 }
 
 #[derive(Clone, Debug)]
@@ -213,6 +225,7 @@ pub struct LimitRequest {
     pub disk: Option<ByteSize>,
     pub output: Option<ByteSize>,
     pub time: Option<TimeSpan>,
+    pub processes: Option<u32>,
 }
 
 #[derive(Clone, Debug)]

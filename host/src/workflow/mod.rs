@@ -18,7 +18,7 @@ pub use condition::{Condition, Conditions, Test};
 pub use graph::{check_needs, in_running_order};
 pub use hook::{About, Hook};
 pub use job::{
-    Action, Allow, Builtin, IfFailed, Isolation, Job, JobName, LimitRequest, Need, Place,
+    Action, Allow, Builtin, IfFailed, Isolation, Job, JobName, LimitRequest, Need, Place, Shell,
 };
 pub use patterns::Patterns;
 pub use platform::Platforms;

@@ -44,3 +44,15 @@ fn disk() {
         "budget of 5MiB of disk",
     );
 }
+
+#[test]
+fn memory_of_native_tools() {
+    let script =
+        r#"/usr/bin/python3 -c "import time; held = bytes([1]) * (50 << 20); time.sleep(2)""#;
+    check(
+        "budget.memory = '160MiB'",
+        "parallel",
+        script,
+        "budget of 160MiB of memory",
+    );
+}

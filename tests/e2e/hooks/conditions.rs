@@ -50,6 +50,7 @@ fn every_form_holds_or_does_not_on_a_job_and_on_an_event() {
         ("[{ env = 'YES' }]", true),
         ("[{ run = 'test -e marker' }]", true),
         ("[{ run = 'test -e absent' }]", false),
+        ("[{ run = 'git rev-parse --verify -q main' }]", true),
     ] {
         assert_eq!(
             [

@@ -1,14 +1,17 @@
 //! A throwaway user with a throwaway repository, and the means to check what pinfold does there.
 
+mod hooks;
 mod process;
 mod project;
 mod report;
+mod server;
 mod terminal;
 pub mod tools;
 
 pub use process::{Finished, Started, is_alive, spin_until, wait_until};
 pub use project::Project;
 pub use report::Report;
+pub use server::{Server, serve};
 pub use terminal::Terminal;
 
 #[track_caller]

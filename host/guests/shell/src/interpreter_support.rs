@@ -15,9 +15,6 @@ pub static HAS_TOOLS: AtomicBool = AtomicBool::new(false);
 /// Stands for the content of an executable that is no shell script.
 pub const PROGRAM: &str = "\x7fprogram";
 
-/// Set when the job has a standard input for commands to read.
-pub static HAS_STDIN: AtomicBool = AtomicBool::new(false);
-
 /// The shell's own commands, and the text and file tools whose built-in form does the real work.
 /// Imitations of other programs, and tools that would describe an invented machine, are left out.
 const COMMANDS: &str = ". : [ alias awk base32 base64 basename bash bc bg break caller cat cd chmod \

@@ -1,6 +1,6 @@
 //! The shell that `run` scripts execute in.
 //!
-//! Arguments: `$0`, `stdin` or `no-stdin`, the script, then `$1` and so on. `PWD` names the
+//! Arguments: `$0`, the script, then `$1` and so on. `PWD` names the
 //! working directory. It holds no policy: the host decides what is reachable.
 
 mod commands;
@@ -91,10 +91,9 @@ async fn run(name: &str, script: &str, arguments: &[String]) -> i32 {
 
 fn main() -> std::io::Result<()> {
     let arguments: Vec<String> = std::env::args().collect();
-    let [name, stdin, script, arguments @ ..] = arguments.as_slice() else {
+    let [name, script, arguments @ ..] = arguments.as_slice() else {
         return Err(std::io::Error::other("the host gave no script"));
     };
-    bashkit::pinfold::HAS_STDIN.store(stdin == "stdin", Ordering::Relaxed);
     bashkit::pinfold::HAS_TOOLS.store(host::has_tools(), Ordering::Relaxed);
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_time()

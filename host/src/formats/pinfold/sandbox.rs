@@ -1,5 +1,6 @@
 //! Reads where a job runs and what it asks for. A key that would not be enforced there is an error.
 
+use std::num::NonZeroU32;
 use std::time::Duration;
 
 use super::job::patterns;
@@ -7,7 +8,7 @@ use super::{VARIABLE_NAME_HELP, is_variable_name};
 use crate::formats::node::{Fields, Item};
 use crate::policy::{Key, why_not_enforced};
 use crate::units::TimeSpan;
-use crate::workflow::{Allow, Isolation, Job, Place};
+use crate::workflow::{Action, Allow, Isolation, Job, Place, Shell};
 
 const LONGEST_TIMEOUT: TimeSpan = TimeSpan(Duration::from_hours(24));
 
@@ -34,6 +35,10 @@ pub fn read_into(job: &mut Job, fields: &mut Fields<'_>, default: Isolation) {
     job.stage_fixed = enforced(fields.get("stage-fixed"), Key::StageFixed, place)
         .and_then(Item::flag)
         .unwrap_or(false);
+    job.shell = fields
+        .get("shell")
+        .and_then(|item| shell(item, job))
+        .unwrap_or_default();
     if let Some(allow) = fields.get("allow") {
         job.allow = allow.fields(|fields| {
             let mut list = |name, key| {
@@ -59,6 +64,9 @@ pub fn read_into(job: &mut Job, fields: &mut Fields<'_>, default: Isolation) {
                 enforced(fields.get("memory"), Key::Limit, place).and_then(Item::parsed);
             job.limits.disk =
                 enforced(fields.get("disk"), Key::Limit, place).and_then(Item::parsed);
+            job.limits.processes = enforced(fields.get("processes"), Key::Tools, place)
+                .and_then(Item::parsed::<NonZeroU32>)
+                .map(NonZeroU32::get);
             job.limits.output = fields.get("output").and_then(Item::parsed);
         });
     }
@@ -73,6 +81,17 @@ fn enforced(item: Option<Item<'_>>, key: Key, place: Place) -> Option<Item<'_>> 
         );
     }
     Some(item)
+}
+
+fn shell(item: Item<'_>, job: &Job) -> Option<Shell> {
+    let shell = item.choice(&[("builtin", Shell::Builtin), ("bash", Shell::Bash)])?;
+    match (&job.action, shell, job.place) {
+        (Action::Shell(_), Shell::Bash, Place::Local)
+        | (Action::Shell(_), Shell::Builtin, Place::Sandbox(_)) => {}
+        (Action::Shell(_), ..) => drop(enforced(Some(item), Key::Tools, job.place)),
+        _ => item.key_error("`shell` goes with `run`", "remove it"),
+    }
+    Some(shell)
 }
 
 fn timeout(item: Item<'_>) -> Option<TimeSpan> {

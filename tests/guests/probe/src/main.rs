@@ -1,6 +1,8 @@
 //! A guest that tries what its arguments say, and reports WASI's answer.
 
 #[cfg(target_env = "p2")]
+mod http;
+#[cfg(target_env = "p2")]
 mod sockets;
 
 use std::fs::{self, File};
@@ -58,6 +60,8 @@ fn attempt(arguments: &[&str]) -> io::Result<()> {
         }
         #[cfg(target_env = "p2")]
         ["connect", host, port] => sockets::print_greeting(host, number(port) as u16)?,
+        #[cfg(target_env = "p2")]
+        ["fetch", url] => http::print_page(url)?,
         _ => panic!("unknown arguments: {arguments:?}"),
     }
     Ok(())

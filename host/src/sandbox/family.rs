@@ -1,4 +1,4 @@
-//! The processes that a local job has started, and how they are stopped: TERM, a grace time, KILL.
+//! The processes that a local job or an unconfined tool has started, and how they are stopped: TERM, a grace time, KILL.
 
 use std::collections::HashSet;
 use std::fs;
