@@ -20,6 +20,7 @@ mod report;
 #[allow(unsafe_code)]
 mod sandbox;
 mod schedule;
+mod secrets;
 mod store;
 mod sync;
 mod text;

@@ -119,6 +119,16 @@ impl RepoPath {
         rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
     }
 
+    /// This path as seen from `directory`, if it lies below it.
+    pub fn relative_to(&self, directory: &Self) -> Option<Self> {
+        Some(Self(
+            self.0
+                .strip_prefix(directory.as_str())?
+                .strip_prefix('/')?
+                .into(),
+        ))
+    }
+
     /// The keys of `map` that are this path or lie below it.
     pub fn subtree_of<'a, V>(&self, map: &'a BTreeMap<Self, V>) -> impl Iterator<Item = &'a Self> {
         let later = map.range::<Self, _>(self..).map(|(path, _)| path);

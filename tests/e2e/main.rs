@@ -8,6 +8,7 @@ mod guests;
 mod history;
 mod hooks;
 mod http;
+mod jobs;
 mod limits;
 mod local;
 mod native;

@@ -78,12 +78,15 @@ fn each_bad_value_names_its_fix() {
         ("limits.memory = 'lots'", "such as \"512MiB\""),
         ("os = 'linx'", "did you mean `linux`?"),
         ("files = ['[a']", "invalid glob"),
-        ("needs = [{ if-failed = 'run' }]", "names no job"),
+        (
+            "needs = [{ if-failed = 'run' }]",
+            "names one job or one group",
+        ),
         ("env = { 'A=B' = '1' }", "not a variable's name"),
         ("allow.net = ['https://example.org']", "write a host"),
         ("wasm = 'a.wasm'", "not both"),
         ("args = ['x']", "goes with `wasm`"),
-        ("env.A = '${{ matrix.db }}'", "expressions"),
+        ("env.A = '${{ matrix.db }}'", "no matrix value"),
     ] {
         assert_has(
             &errors_in(&format!("[jobs.job]\nrun = 'true'\n{keys}")),

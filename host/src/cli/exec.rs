@@ -15,7 +15,8 @@ use crate::trust::{Stance, Store};
 use crate::units::{ByteSize, TimeSpan};
 use crate::view::Untracked;
 use crate::workflow::{
-    Action, Allow, FailMode, Isolation, Job, JobName, LimitRequest, Mode, Place, Script, Shell,
+    Action, Allow, Contexts, FailMode, Isolation, Job, JobName, LimitRequest, Place, Script, Shell,
+    Step, Template, Variables,
 };
 
 const NAME: &str = "exec";
@@ -69,12 +70,8 @@ pub fn exec(arguments: Arguments) -> Result<Exit> {
         &setting.dirs,
         Untracked::Shown,
     )?;
-    let choice = Choice {
-        event: NAME.to_owned(),
-        is_by_name: true,
-        jobs: vec![&job],
-    };
-    let mut plan = Plan::new(choice, Mode::Parallel, &subject, &setting.checkout)?;
+    let choice = Choice::of_jobs(NAME, vec![job.into()]);
+    let mut plan = Plan::new(choice, Contexts::default(), &subject, &setting.checkout)?;
     plan.jobs[0].grant();
     if trust || Store::of(&setting.checkout, &setting.dirs).load()?.stance == Stance::Always {
         plan.jobs[0].trust();
@@ -131,9 +128,9 @@ fn job_for(arguments: Arguments) -> Result<(Job, Vec<String>)> {
         ensure!(std::fs::exists(&module)?, "there is no file {module}");
         Action::UserModule(module.into())
     } else {
-        Action::Shell(Script::new("\"$@\""))
+        Action::Shell(Script::literal("\"$@\""))
     };
-    let mut job = Job::new(JobName::new(NAME), action);
+    let mut job = Job::new(JobName::new(NAME), vec![Step::new(action)]);
     (job.place, job.shell) = (place, shell);
     job.allow = Allow {
         read,
@@ -148,6 +145,7 @@ fn job_for(arguments: Arguments) -> Result<(Job, Vec<String>)> {
         processes,
         ..LimitRequest::default()
     };
+    let mut variables = Variables::new();
     for setting in env {
         let (name, value) = match setting.split_once('=') {
             Some((name, value)) => (name, Some(value.to_owned())),
@@ -157,8 +155,9 @@ fn job_for(arguments: Arguments) -> Result<(Job, Vec<String>)> {
             is_variable_name(name),
             "`{name}` is not a variable's name; write --env NAME=VALUE"
         );
-        job.env.extend(value.map(|value| (name.to_owned(), value)));
+        variables.extend(value.map(|value| (name.to_owned(), Template::literal(&value))));
     }
+    job.env.push(variables.into());
     Ok((job, command))
 }
 

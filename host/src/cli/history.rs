@@ -44,6 +44,9 @@ pub struct LogsArguments {
     run: String,
     /// Print only this job's log, with no prefix
     job: Option<String>,
+    /// Print only this attempt's log
+    #[arg(long, value_name = "N")]
+    attempt: Option<u32>,
     /// Print the logs as one JSON document
     #[arg(long)]
     json: bool,
@@ -73,7 +76,7 @@ pub fn find(history: &History, name: &str) -> Result<RunHeader> {
         .context("there are no runs here yet; `pinfold runs --all` lists those elsewhere")
 }
 
-fn load(dirs: &UserDirs, name: &str) -> Result<RunRecord> {
+pub fn load(dirs: &UserDirs, name: &str) -> Result<RunRecord> {
     let history = History::open(dirs)?;
     history.with_jobs(find(&history, name)?)
 }
@@ -108,6 +111,19 @@ pub fn logs(arguments: &LogsArguments) -> Result<Exit> {
             list(names())
         );
     }
+    if let Some(attempt) = arguments.attempt {
+        let made = run
+            .jobs
+            .iter()
+            .filter(|job| wanted.is_none_or(|name| job.name.as_str() == name))
+            .map(|job| job.attempts)
+            .max()
+            .unwrap_or(0);
+        ensure!(
+            (1..=made).contains(&attempt),
+            "there is no attempt {attempt}; the last is number {made}"
+        );
+    }
     // A log can be larger than memory, so even the JSON is printed piece by piece.
     let frame = |text: &str| Console::Stdout.print(if arguments.json { text } else { "" });
     frame(&format!("{{\"id\":{},\"jobs\":[", json(&run.header.id)));
@@ -134,10 +150,17 @@ pub fn logs(arguments: &LogsArguments) -> Result<Exit> {
                 .to_owned(),
             false => format!("{prefix}{line}\n"),
         };
-        match File::open(log_path(&dirs, &run.header.id, position, job.attempts)) {
-            Ok(log) => print_lines(log, format)?,
-            Err(error) if error.kind() == ErrorKind::NotFound => {}
-            Err(error) => return Err(error).context("cannot read the log"),
+        for attempt in (1..=job.attempts)
+            .filter(|attempt| arguments.attempt.is_none_or(|wanted| wanted == *attempt))
+        {
+            if job.attempts > 1 && arguments.attempt.is_none() {
+                Console::Stdout.print(&format(format!("--- attempt {attempt} ---")));
+            }
+            match File::open(log_path(&dirs, &run.header.id, position, attempt)) {
+                Ok(log) => print_lines(log, format)?,
+                Err(error) if error.kind() == ErrorKind::NotFound => {}
+                Err(error) => return Err(error).context("cannot read the log"),
+            }
         }
         frame("\"}");
     }

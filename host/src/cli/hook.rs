@@ -8,18 +8,18 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 
-use super::session::Session;
+use super::session::{Session, skipped_beside};
 use super::{Exit, project};
 use crate::dirs::UserDirs;
 use crate::execute::{Options, Setting, Trigger};
 use crate::formats;
 use crate::hooks::{pushed_commits, run_earlier_hook};
-use crate::plan::{Choice, Focus, Hold, is_true};
+use crate::plan::{Choice, Focus, Hold};
 use crate::policy::Budget;
 use crate::record::{JobStatus, RunRecord};
 use crate::repo_path;
 use crate::report::{Console, Verbosity};
-use crate::text::{count, nearest};
+use crate::text::{count, is_true, nearest};
 use crate::trust::{Stance, Store};
 use crate::workflow::{About, Hook};
 
@@ -97,7 +97,7 @@ fn run_jobs(hook: Hook, arguments: &Arguments, input: Option<Bytes>) -> Result<E
     let Some((file, root)) = project::hook_file()? else {
         return Ok(Exit::SUCCESS);
     };
-    let reading = formats::read(&file, formats::FILE_NAME.to_owned());
+    let reading = formats::read(&file, formats::FILE_NAME.to_owned(), &root);
     let has_jobs = |reading: &formats::Reading| {
         reading
             .workflow
@@ -133,17 +133,12 @@ fn run_jobs(hook: Hook, arguments: &Arguments, input: Option<Bytes>) -> Result<E
             .collect(),
         input,
         budget: Some(Budget::starting_now(setting.config.budget)),
+        skipped: skipped_beside(&[]),
         ..Options::default()
     };
     for focus in focuses(hook, &options, &setting)? {
-        let mut session = Session::plan(
-            &workflow,
-            Choice::of_event(&workflow, hook.name),
-            &focus,
-            &[],
-            &setting,
-            &options,
-        )?;
+        let choice = Choice::of_event(&workflow, hook.name);
+        let mut session = Session::plan(choice, &Default::default(), &focus, &setting, &options)?;
         if !session.ask_conditions()? {
             return Ok(Exit::INTERRUPTED);
         }

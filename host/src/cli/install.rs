@@ -56,8 +56,8 @@ pub fn install(arguments: &InstallArguments) -> Result<Exit> {
             repository.top.display()
         )
     };
-    let (file, _) = project::hook_file()?.with_context(missing)?;
-    let Some(workflow) = project::accept(formats::read(&file, FILE_NAME.to_owned())?) else {
+    let (file, root) = project::hook_file()?.with_context(missing)?;
+    let Some(workflow) = project::accept(formats::read(&file, FILE_NAME.to_owned(), &root)?) else {
         return Ok(Exit::USAGE);
     };
     let is_in_use = |hook: &Hook| {

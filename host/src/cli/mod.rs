@@ -1,6 +1,7 @@
 //! The command line: one file for each command, or for a few that belong together.
 
 mod apply;
+mod artifacts;
 mod doctor;
 mod exec;
 mod history;
@@ -9,6 +10,7 @@ mod init;
 mod install;
 mod project;
 mod run;
+mod secret;
 mod session;
 mod trust;
 mod undo;
@@ -61,6 +63,11 @@ enum Command {
     Show(history::ShowArguments),
     /// Print what a run's jobs printed
     Logs(history::LogsArguments),
+    /// List or extract what a run's jobs produced
+    Artifacts(artifacts::Arguments),
+    /// Keep the secrets that trusted jobs may ask for
+    #[command(subcommand)]
+    Secret(secret::Command),
     /// Take the changes that an untrusted repository's hook left waiting
     Apply(apply::Arguments),
     /// Take back what a run changed in the work tree
@@ -121,6 +128,8 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         Command::Runs(arguments) => history::runs(&arguments),
         Command::Show(arguments) => history::show(&arguments),
         Command::Logs(arguments) => history::logs(&arguments),
+        Command::Artifacts(arguments) => artifacts::artifacts(&arguments),
+        Command::Secret(command) => secret::secret(&command),
         Command::Undo(arguments) => undo::undo(&arguments),
         Command::Doctor(arguments) => doctor::doctor(&arguments),
         Command::Compile => sandbox::compile_standard_input().map(|()| Exit::SUCCESS),

@@ -12,7 +12,7 @@ use crate::git::{Checkout, nearest_work_tree};
 use crate::report::{Console, problems};
 use crate::workflow::Workflow;
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct FileArgument {
     /// Use this workflow file; the jobs' root is then the repository's top
     #[arg(short, long, value_name = "FILE")]
@@ -75,7 +75,11 @@ impl FileArgument {
     /// The file, and the jobs' root.
     pub fn read(&self) -> Result<(Reading, PathBuf)> {
         if let Some(file) = &self.file {
-            return Ok((formats::read(file, file.display().to_string())?, top()?));
+            let root = top()?;
+            return Ok((
+                formats::read(file, file.display().to_string(), &root)?,
+                root,
+            ));
         }
         let here = current_directory()?;
         let missing = || {
@@ -88,7 +92,7 @@ impl FileArgument {
         let root = file.parent().unwrap_or(&here).to_owned();
         let levels = here.components().count() - root.components().count();
         Ok((
-            formats::read(&file, "../".repeat(levels) + FILE_NAME)?,
+            formats::read(&file, "../".repeat(levels) + FILE_NAME, &root)?,
             root,
         ))
     }

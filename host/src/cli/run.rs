@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 
 use super::project::{self, FileArgument};
-use super::session::Session;
+use super::session::{Session, skipped_beside};
 use super::{Exit, can_ask, confirm};
 use crate::dirs;
 use crate::execute::Options;
@@ -41,7 +41,10 @@ pub struct Arguments {
     /// How many jobs may run at once [default: twice the processors, and at least 8]
     #[arg(short = 'j', long = "jobs", value_name = "N")]
     slots: Option<NonZeroUsize>,
-    /// Skip this job; its dependents still run
+    /// Give an input its value
+    #[arg(long = "input", value_name = "NAME=VALUE")]
+    inputs: Vec<String>,
+    /// Skip this job, or those with this tag; dependents still run
     #[arg(long, value_name = "NAME")]
     skip: Vec<String>,
     /// Trust the repository for this run: grant all that its jobs ask for
@@ -90,13 +93,13 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
         slots: arguments.slots,
         fail_fast: arguments.fail_fast,
         arguments: arguments.arguments.clone(),
+        skipped: skipped_beside(&arguments.skip),
         ..Options::default()
     };
     let mut session = Session::plan(
-        &workflow,
         choice,
+        &inputs(&arguments.inputs)?,
         &focus,
-        &arguments.skip,
         &setting,
         &options,
     )?;
@@ -134,6 +137,16 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     Ok(Exit::after(record.header.status, fail_mode))
 }
 
+fn inputs(given: &[String]) -> Result<serde_json::Map<String, serde_json::Value>> {
+    let pair = |text: &String| {
+        let (name, value) = text
+            .split_once('=')
+            .with_context(|| format!("`{text}` has no value; write --input {text}=VALUE"))?;
+        Ok((name.to_owned(), value.into()))
+    };
+    given.iter().map(pair).collect()
+}
+
 fn focus(arguments: &Arguments, hook: Option<Hook>, checkout: &Checkout) -> Result<Focus> {
     if let Some(from) = arguments.from_ref.clone() {
         return Ok(Focus::Range {
@@ -164,7 +177,13 @@ fn focus(arguments: &Arguments, hook: Option<Hook>, checkout: &Checkout) -> Resu
 
 fn check_skipped_names(names: &[String], workflow: &Workflow) -> Result<()> {
     let jobs = || workflow.jobs.iter().map(|job| job.name.as_str());
-    if let Some(name) = names.iter().find(|name| !jobs().any(|job| job == *name)) {
+    let is_known = |name: &String| {
+        workflow
+            .jobs
+            .iter()
+            .any(|job| job.answers_to(name) || job.tags.contains(name))
+    };
+    if let Some(name) = names.iter().find(|name| !is_known(name)) {
         let hint = nearest(name, jobs()).map(|near| format!("; did you mean `{near}`?"));
         bail!(
             "there is no job `{name}` to skip{}",

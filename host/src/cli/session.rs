@@ -1,195 +1,73 @@
 //! The steps from a workflow to a finished run, which `run` and `hook` share.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::sync::Arc;
-use std::time::Duration;
+use std::collections::BTreeSet;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
+use serde_json::{Map, Value, json};
 
-use crate::execute::{Options, Purpose, Setting, execute};
+use crate::execute::{Options, Setting, Trigger, ask_conditions, execute};
 use crate::git::Changed;
-use crate::plan::{Choice, Focus, Hold, Plan, Situation, Subject};
+use crate::plan::{Choice, Focus, Hold, Plan, Subject};
 use crate::record::{JobStatus, RunId, RunRecord, RunStatus};
-use crate::report::{self, Console, Quiet, Verbosity, summary};
+use crate::report::{self, Console, Verbosity, summary};
 use crate::text::list;
 use crate::trust::{Fingerprinter, Stance, Trust};
-use crate::units::TimeSpan;
-use crate::workflow::{
-    Action, Conditions, FailMode, Job, JobName, Mode, Patterns, Script, Test, Workflow,
-};
-
-const CONDITION_TIME: TimeSpan = TimeSpan(Duration::from_mins(1));
+use crate::workflow::{Contexts, FailMode};
 
 pub struct Session<'a> {
-    pub plan: Plan<'a>,
+    pub plan: Plan,
     setting: &'a Setting,
     options: &'a Options,
     subject: Subject,
-    /// The event's own, unless jobs were named.
-    conditions: Conditions,
-    fail_mode: FailMode,
-    variables: &'a BTreeMap<String, String>,
 }
 
-/// A condition's script, with the variables that it runs under.
-type Question<'a> = (&'a str, &'a BTreeMap<String, String>);
+/// The names in the variable `SKIP`, and these.
+pub fn skipped_beside(names: &[String]) -> Vec<String> {
+    let variable = std::env::var("SKIP").unwrap_or_default();
+    variable
+        .split(',')
+        .map(|name| name.trim().to_owned())
+        .chain(names.to_vec())
+        .collect()
+}
 
 impl<'a> Session<'a> {
-    /// Executes nothing. `skipped` are the names of jobs that the user wants left out.
+    /// Executes nothing.
     pub fn plan(
-        workflow: &'a Workflow,
-        choice: Choice<'a>,
+        choice: Choice,
+        inputs: &Map<String, Value>,
         focus: &Focus,
-        skipped: &[String],
         setting: &'a Setting,
         options: &'a Options,
     ) -> Result<Self> {
-        let event = workflow
-            .events
-            .get(&choice.event)
-            .filter(|_| !choice.is_by_name)
-            .cloned()
-            .unwrap_or_default();
-        let mode = workflow.mode_of(&choice.event);
+        let (mut contexts, inputs) = (Contexts::default(), choice.inputs(inputs)?);
+        let trigger = json!({
+            "type": if options.trigger == Trigger::Git { "hook" } else { "manual" },
+            "event": choice.event,
+            "actor": std::env::var("USER").or_else(|_| std::env::var("LOGNAME")).ok(),
+            "payload": inputs,
+        });
+        contexts.set("trigger", trigger);
+        contexts.set("inputs", inputs);
         let subject = Subject::of(
             focus,
             &setting.checkout,
             &setting.dirs,
             options.trigger.untracked(),
         )?;
-        let mut plan = Plan::new(choice, mode, &subject, &setting.checkout)?;
-        let variable = std::env::var("SKIP").unwrap_or_default();
-        let skipped: Vec<_> = variable
-            .split(',')
-            .map(str::trim)
-            .chain(skipped.iter().map(String::as_str))
-            .collect();
-        for planned in plan
-            .jobs
-            .iter_mut()
-            .filter(|planned| skipped.contains(&planned.job.name.as_str()))
-        {
-            planned.skip(Some("you asked to skip it".to_owned()));
-        }
-        let mut session = Self {
+        let mut plan = Plan::new(choice, contexts, &subject, &setting.checkout)?;
+        plan.skip_named(&options.skipped);
+        Ok(Self {
             plan,
             setting,
             options,
             subject,
-            conditions: event.conditions,
-            fail_mode: event.fail_mode,
-            variables: &workflow.env,
-        };
-        session.apply_conditions(&|_| None);
-        Ok(session)
+        })
     }
 
-    fn apply_conditions(&mut self, answer: &dyn Fn(Question<'_>) -> Option<bool>) {
-        let situation = Situation::new(self.setting.checkout.repository.as_ref(), &self.plan.event);
-        let reason = |conditions: &Conditions, variables| {
-            conditions.reason_to_skip(|test| match test {
-                Test::Command(script) => answer((script, variables)),
-                _ => situation.holds(test, variables),
-            })
-        };
-        let for_all = reason(&self.conditions, self.variables);
-        for planned in &mut self.plan.jobs {
-            planned.skip(
-                for_all
-                    .clone()
-                    .or_else(|| reason(&planned.job.conditions, &planned.job.env)),
-            );
-        }
-    }
-
-    /// Runs the conditions' commands, as balanced jobs with no grant whose changes are dropped.
     /// Returns false if the user interrupted them.
     pub fn ask_conditions(&mut self) -> Result<bool> {
-        let jobs: Vec<&'a Job> = self
-            .plan
-            .jobs
-            .iter()
-            .filter(|planned| !planned.is_skipped())
-            .map(|planned| planned.job)
-            .collect();
-        let of_event = self.conditions.clone();
-        let owners = jobs
-            .iter()
-            .map(|job| (&job.conditions, &job.env))
-            .chain(jobs.first().map(|_| (&of_event, self.variables)));
-        let questions: BTreeSet<Question<'_>> = owners
-            .flat_map(|(conditions, variables)| {
-                conditions.commands().map(move |script| (script, variables))
-            })
-            .collect();
-        if questions.is_empty() {
-            return Ok(true);
-        }
-        let as_job = |(number, (script, variables)): (usize, &Question<'_>)| {
-            let mut job = Job::new(
-                JobName::new(&format!("condition {number}")),
-                Action::Shell(Script::literal(script)),
-            );
-            (job.env, job.writes, job.limits.time) = (
-                (*variables).clone(),
-                Some(Patterns::none()),
-                Some(CONDITION_TIME),
-            );
-            job
-        };
-        let asking: Vec<_> = questions.iter().enumerate().map(as_job).collect();
-        let choice = Choice {
-            event: self.plan.event.clone(),
-            is_by_name: true,
-            jobs: asking.iter().collect(),
-        };
-        let plan = Plan::new(
-            choice,
-            Mode::Parallel,
-            &self.subject,
-            &self.setting.checkout,
-        )?;
-        let options = Options {
-            purpose: Purpose::Conditions,
-            fail_fast: false,
-            ..self.options.clone()
-        };
-        let record = execute(
-            &RunId::generate(),
-            &plan,
-            &self.subject,
-            self.setting,
-            &options,
-            Arc::new(Quiet),
-        )?;
-        if record.header.status == RunStatus::Cancelled {
-            return Ok(false);
-        }
-        let mut answers = HashMap::new();
-        for (question, job) in questions.iter().zip(&record.jobs) {
-            // Either guess could be the harmful one: a check skipped, or a deployment run.
-            let Some(code) = job.exit_code else {
-                bail!(
-                    "the condition `{}` gave no answer: {}",
-                    question.0,
-                    job.reason.as_deref().unwrap_or_default()
-                );
-            };
-            for denial in &job.details.denials {
-                Console::notice(&format!(
-                    "the condition `{}` was not allowed to {}: {}",
-                    question.0, denial.tried, denial.rule
-                ));
-            }
-            answers.insert(*question, code == 0);
-        }
-        self.apply_conditions(&|question| {
-            answers
-                .iter()
-                .find(|(asked, _)| **asked == question)
-                .map(|(_, holds)| *holds)
-        });
-        Ok(true)
+        ask_conditions(&mut self.plan, &self.subject, self.setting, self.options)
     }
 
     /// Trusts the jobs that are just as the user approved them.
@@ -205,7 +83,7 @@ impl<'a> Session<'a> {
                 Stance::Unknown | Stance::Denied => {}
                 Stance::Always => planned.trust(),
                 Stance::Trusted => {
-                    let fingerprint = fingerprinter.of(planned.job, planned.works_in_place)?;
+                    let fingerprint = fingerprinter.as_planned(planned)?;
                     if trust.covers(&fingerprint) {
                         planned.trust();
                         let named = fingerprint
@@ -233,7 +111,7 @@ impl<'a> Session<'a> {
             .iter_mut()
             .filter(|planned| planned.is_blocked())
         {
-            let named = fingerprinter.of(planned.job, planned.works_in_place)?.files;
+            let named = fingerprinter.as_planned(planned)?.files;
             self.plan.pinned.extend(
                 named
                     .into_iter()
@@ -266,13 +144,15 @@ impl<'a> Session<'a> {
                 "the changes of an untrusted repository's hook wait; `pinfold apply --dry-run` shows them, and `pinfold apply` takes them",
             );
         }
-        if record.header.status == RunStatus::Failed && self.fail_mode == FailMode::Warn {
+        if record.header.status == RunStatus::Failed
+            && self.plan.settings.fail_mode == FailMode::Warn
+        {
             Console::notice(&format!(
                 "going on despite the failure, since {} has fail-mode = \"warn\"",
                 self.plan.event
             ));
         }
-        Ok((record, self.fail_mode))
+        Ok((record, self.plan.settings.fail_mode))
     }
 
     /// git reads the index again after the hook, so what was staged meanwhile would go in unchecked.
@@ -319,6 +199,7 @@ impl<'a> Session<'a> {
             .plan
             .jobs
             .iter()
+            .filter(|planned| !planned.job.is_handler)
             .zip(&record.jobs)
             .any(|(planned, job)| planned.works_in_place && job.status == JobStatus::Success);
         let advice = if ran_in_place {

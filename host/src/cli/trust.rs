@@ -1,5 +1,7 @@
 //! `pinfold trust`.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 use serde_json::json;
 
@@ -10,9 +12,9 @@ use crate::policy::asks_of;
 use crate::report::Console;
 use crate::report::trust::{self as report, Request, State};
 use crate::sandbox::native;
-use crate::trust::{Fingerprint, Fingerprinter, Stance, Store, Trust};
+use crate::trust::{Fingerprint, Fingerprinter, Sight, Stance, Store, Trust};
 use crate::view::{Content, Untracked};
-use crate::workflow::Workflow;
+use crate::workflow::{Job, Workflow};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -101,8 +103,10 @@ fn fingerprints(workflow: &Workflow, setting: &Setting) -> Result<Vec<Vec<Finger
         None => Content::of_work_tree(checkout, dirs, Untracked::Shown)?,
     };
     let mut fingerprinter = Fingerprinter::new(checkout, &content)?;
-    let mut of_job = |job| {
-        let mut versions = vec![fingerprinter.of(job, false)?, fingerprinter.of(job, true)?];
+    let mut of_job = |job: &Arc<Job>| {
+        let versions = [Sight::Content, Sight::WhereItWorks, Sight::WorkTree]
+            .map(|sight| fingerprinter.of(job, sight));
+        let mut versions = versions.into_iter().collect::<Result<Vec<_>>>()?;
         versions.dedup_by_key(|version| version.digest());
         Ok(versions)
     };
@@ -114,7 +118,7 @@ fn requests<'a>(
     fingerprints: &'a [Vec<Fingerprint>],
     trust: &Trust,
 ) -> Vec<Request<'a>> {
-    let describe = |(job, versions): (&'a crate::workflow::Job, &'a Vec<Fingerprint>)| {
+    let describe = |(job, versions): (&'a Arc<Job>, &'a Vec<Fingerprint>)| {
         let (current, mut new) = (
             &versions[versions.len() - 1],
             versions

@@ -6,53 +6,59 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Context;
-use pinfold_checks::Facts;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::exchange::{self, Exchange};
-use super::guest::GuestJob;
-use super::local::LocalJob;
+use super::Run;
+use super::artifacts::Consumed;
+use super::exchange::Exchange;
 use super::message::Message;
 use super::outcome::Outcome;
 use super::output::JobOutput;
-use super::variables::{Places, spelled};
-use super::watchdog::{DiskWatch, Watchdog};
+use super::progress::Frame;
+use super::steps::Course;
 use super::wind_up::Site;
-use super::{Run, Streams, builtin, tools};
 use crate::digest::Digest;
 use crate::dirs;
 use crate::plan::PlannedJob;
 use crate::policy::{Budget, Capabilities, Files, Standing};
 use crate::record::Moment;
 use crate::repo_path::{self, RepoPath};
-use crate::sandbox::{Brake, Denials, Halt, Input, Surroundings};
-use crate::schedule::JobId;
-use crate::view::{Dependency, Extent, Handed, Reader, Tenancy, Tenant, find_dependencies};
-use crate::workflow::{Action, Hook, Place, Shell};
+use crate::sandbox::{Brake, Denials, Halt, Output, Stream, Surroundings};
+use crate::view::{
+    Bundle, Dependency, Extent, Handed, Reader, Spelling, Tenancy, Tenant, Tree, find_dependencies,
+};
+use crate::workflow::{Action, Contexts, Hook, Job, JobName, Place};
 
 pub struct Attempt<'a> {
     pub run: &'a Run<'a>,
-    pub id: JobId,
-    pub planned: &'a PlannedJob<'a>,
+    pub frame: &'a Frame<'a>,
+    pub planned: Arc<PlannedJob>,
+    /// As the run's record has it, at this position.
+    pub name: JobName,
+    pub position: usize,
+    pub number: u32,
+    pub is_last: bool,
     pub brake: Brake,
+    /// All but `env` and `steps`.
+    pub contexts: Contexts,
     pub from_needs: Vec<Handed>,
-    /// What the job is told of its needs.
-    pub needs: serde_json::Value,
+    pub consumed: Vec<Consumed>,
+    pub shares_workspace_files: bool,
+    /// For a generator, the jobs that those it generates may name.
+    pub other_jobs: Vec<Arc<Job>>,
 }
 
-/// What has been made ready for the job's commands.
+/// What has been made ready for all the job's steps.
 pub struct Stage {
     pub capabilities: Capabilities,
     /// The job's view, or the root itself.
     pub directory: PathBuf,
+    spelling: Spelling,
     pub home: PathBuf,
     /// The real directories of installed packages that its view links to.
     pub dependencies: Vec<PathBuf>,
     pub files: Vec<RepoPath>,
-    /// `$1` and on.
-    pub arguments: Vec<String>,
     pub message: Option<Message>,
-    pub facts: Option<Facts>,
     pub exchange: Exchange,
     pub output: Arc<JobOutput>,
     pub denials: Arc<Denials>,
@@ -64,6 +70,7 @@ impl Attempt<'_> {
         let mut outcome = self
             .try_run()
             .unwrap_or_else(|halt| self.brake.check().err().unwrap_or(halt).into());
+        outcome.hide(&self.run.secrets.mask);
         outcome.finished_at = Moment::now();
         outcome
     }
@@ -95,22 +102,35 @@ impl Attempt<'_> {
     fn try_run(&self) -> Result<Outcome, Halt> {
         self.brake.check()?;
         let setting = self.run.setting;
+        let (job, withheld) = (&self.planned.job, &self.run.plan.withheld);
         let mut capabilities = Capabilities::granted_to(
-            self.planned.job,
+            job,
             self.planned.works_in_place,
+            withheld,
             &setting.checkout.root,
             &setting.dirs,
         )?;
+        // No step runs if a later one would lack its secret.
+        job.all_secrets()
+            .try_for_each(|name| self.run.secrets.get(name).map(drop))?;
+        let mut contexts = self.contexts.clone();
+        contexts.show_variables(&capabilities.environment);
+        contexts.declare(&job.env)?;
+        let (artifacts, remarks) = self.gather_artifacts(&mut contexts)?;
         let dependencies = self.dependencies(&mut capabilities)?;
-        let site = self.take_site(&capabilities, dependencies.as_deref())?;
+        let site = self.take_site(&capabilities, dependencies.as_deref(), &artifacts)?;
         let stage = self.set_stage(
             capabilities,
             site.tenancy(),
             dependencies.unwrap_or_default(),
         )?;
-        let ended = self.perform(&stage, &site);
-        stage.output.finish();
-        Ok(self.wind_up(ended, &stage, site))
+        for remark in remarks {
+            stage
+                .output
+                .write(Stream::Stderr, format!("warning: {remark}\n").as_bytes());
+        }
+        let outcome = Course::run(self, &stage, &site, contexts)?;
+        Ok(self.wind_up(outcome, &stage, site))
     }
 
     /// For a job that may start native tools in a view: the installed packages to link to. Those
@@ -119,10 +139,10 @@ impl Attempt<'_> {
         &self,
         capabilities: &mut Capabilities,
     ) -> anyhow::Result<Option<Vec<Dependency>>> {
-        let job = self.planned.job;
+        let job = &self.planned.job;
         if self.planned.works_in_place
             || !capabilities.native_tools
-            || !matches!(job.action, Action::Shell(_))
+            || !job.actions().any(Action::is_script)
         {
             return Ok(None);
         }
@@ -153,9 +173,15 @@ impl Attempt<'_> {
         &self,
         capabilities: &Capabilities,
         dependencies: Option<&[Dependency]>,
+        artifacts: &Bundle,
     ) -> anyhow::Result<Site> {
-        let (workspace, job) = (&self.run.workspace, self.planned.job);
+        let (workspace, job) = (&self.run.workspace, &self.planned.job);
         if self.planned.works_in_place {
+            if !artifacts.is_empty() {
+                workspace
+                    .put_in_work_tree(artifacts, &self.name)
+                    .context("cannot take its artifacts")?;
+            }
             let snapshot = self
                 .run
                 .plan
@@ -172,16 +198,24 @@ impl Attempt<'_> {
             });
         }
         let tenant = Tenant {
-            name: &job.name,
+            name: &self.name,
             grant: self.grant(),
             capabilities,
-            extent: if matches!(job.action, Action::Builtin(_)) {
+            extent: if self.planned.is_narrow {
                 Extent::Narrow
             } else {
                 Extent::Whole
             },
             dependencies,
             from_needs: &self.from_needs,
+            artifacts,
+            products: &job.artifacts.produce,
+            workspace: job
+                .target
+                .workspace
+                .as_deref()
+                .filter(|_| !job.only_calls()),
+            shares_workspace_files: self.shares_workspace_files,
             is_cancelled: &|| self.brake.check().is_err(),
         };
         workspace.lend(&tenant).map(Site::View)
@@ -197,30 +231,10 @@ impl Attempt<'_> {
         tenancy: Option<&Tenancy>,
         dependencies: Vec<Dependency>,
     ) -> anyhow::Result<Stage> {
-        let (run, job, root) = (self.run, self.planned.job, &self.run.setting.checkout.root);
-        let files = self.remaining_files()?;
-        let exchange = Exchange::in_scratch(run.workspace.scratch()?)?;
-        let directory = tenancy.map_or_else(|| root.clone(), Tenancy::path);
-        let mut arguments = self.arguments(&directory);
-        let message = self.lend_message(&mut arguments, &exchange)?;
-        let builtin = job.action.builtin();
-        let facts = builtin
-            .map(|builtin| builtin::facts_for(builtin, &files, self))
-            .transpose()?;
-        let input = exchange::Input {
-            with: builtin
-                .map(|builtin| builtin.with.clone())
-                .unwrap_or_default(),
-            files: &files,
-            event: &run.plan.event,
-            args: &arguments,
-            matrix: serde_json::Map::new(),
-            needs: &self.needs,
-            facts: facts.as_ref(),
-        };
-        exchange
-            .prepare(&input)
+        let (run, root) = (self.run, &self.run.setting.checkout.root);
+        let exchange = Exchange::in_scratch(run.workspace.scratch()?)
             .context("cannot prepare its scratch directory")?;
+        let directory = tenancy.map_or_else(|| root.clone(), Tenancy::path);
         let home = if capabilities.keeps_home {
             run.workspace.home(self.grant())?
         } else {
@@ -244,125 +258,38 @@ impl Attempt<'_> {
             capabilities,
             directory,
             home,
-            files,
-            arguments,
-            message,
-            facts,
+            files: self.still_shown(self.planned.files.as_deref().unwrap_or_default())?,
+            spelling: if tenancy.is_some() {
+                Spelling::Encoded
+            } else {
+                Spelling::Real
+            },
+            message: self.lend_message(&exchange)?,
             exchange,
             output,
         })
     }
 
-    /// A path in the work tree that the user gives to a script means the same place in its view.
-    fn arguments(&self, directory: &Path) -> Vec<String> {
-        let is_typed = self.run.options.streams == Streams::PassedThrough
-            && matches!(self.planned.job.action, Action::Shell(_));
-        let in_view = |argument: &String| match argument
-            .strip_prefix(&spelled(&self.run.setting.checkout.root))
-        {
-            Some(rest) if is_typed && (rest.is_empty() || rest.starts_with('/')) => {
-                spelled(directory) + rest
-            }
-            _ => argument.clone(),
-        };
-        self.run.options.arguments.iter().map(in_view).collect()
-    }
-
-    /// Each batch gets all of a hook's input.
-    pub fn input(&self, stage: &Stage) -> anyhow::Result<Input> {
-        Ok(match (&self.run.options.input, self.run.options.streams) {
-            (_, Streams::PassedThrough) => Input::Inherited,
-            (Some(bytes), _) => Input::File(stage.exchange.standard_input(bytes)?.into()),
-            (None, _) => Input::Nothing,
-        })
-    }
-
     /// A need may have deleted some of the files that the plan selected.
-    fn remaining_files(&self) -> anyhow::Result<Vec<RepoPath>> {
+    pub fn still_shown(&self, files: &[RepoPath]) -> anyhow::Result<Vec<RepoPath>> {
         let content = self.run.workspace.content();
         let mut reader = Reader::new(&content, &self.run.setting.checkout.root)?;
-        Ok(self
-            .planned
-            .files
+        Ok(files
             .iter()
-            .flatten()
             .filter(|path| reader.mode(path).is_some())
             .cloned()
             .collect())
     }
 
-    /// Puts the path of a copy in place of the message file's own.
-    fn lend_message(
-        &self,
-        arguments: &mut [String],
-        exchange: &Exchange,
-    ) -> anyhow::Result<Option<Message>> {
-        let Some(argument) = arguments
-            .first_mut()
-            .filter(|_| self.run.plan.hook.is_some_and(Hook::has_file_argument))
+    fn lend_message(&self, exchange: &Exchange) -> anyhow::Result<Option<Message>> {
+        let file = self.run.options.arguments.first();
+        let Some(file) = file.filter(|_| self.run.plan.hook.is_some_and(Hook::has_file_argument))
         else {
             return Ok(None);
         };
-        let message = Message::read(Path::new(OsStr::from_bytes(&repo_path::decode(argument))))?;
+        let message = Message::read(Path::new(OsStr::from_bytes(&repo_path::decode(file))))?;
         message.lend(exchange)?;
-        *argument = match (&self.planned.job.action, message.copy(exchange)) {
-            (Action::Shell(_), copy) => spelled(&copy),
-            _ => format!("{}/{}", Places::fixed().exchange, Message::NAME),
-        };
         Ok(Some(message))
-    }
-
-    fn perform(&self, stage: &Stage, site: &Site) -> Result<i32, Halt> {
-        let (job, tenancy) = (self.planned.job, site.tenancy());
-        if job.action.needs_files() && self.planned.files.is_some() && stage.files.is_empty() {
-            return Ok(0);
-        }
-        // The clock starts only now: a first compile is not the job's doing.
-        let watch = || {
-            Watchdog::start(
-                self,
-                stage.capabilities.limits.time,
-                DiskWatch::over(self, stage, tenancy)?,
-            )
-        };
-        match (&job.action, job.place) {
-            (Action::Shell(script), Place::Local) => {
-                tenancy
-                    .and_then(Tenancy::git)
-                    .map_or(Ok(()), |git| git.make())?;
-                watch()?.guard(
-                    LocalJob {
-                        attempt: self,
-                        stage,
-                    }
-                    .run(script),
-                )
-            }
-            (Action::Shell(script), Place::Sandbox(_)) => {
-                let guest = (job.shell == Shell::Builtin)
-                    .then(|| GuestJob::load(self, stage))
-                    .transpose()?;
-                let toolbox = tools::toolbox(self, stage, site);
-                let work = async {
-                    match &guest {
-                        Some(guest) => guest.run(Some(&toolbox)).await,
-                        None => tools::run_in_bash(script, self, stage, &toolbox).await,
-                    }
-                };
-                watch()?.guard(toolbox.oversee(
-                    &self.brake,
-                    self.budget().map(|budget| budget.memory.share()),
-                    work,
-                ))
-            }
-            (Action::Builtin(builtin), Place::Local) => {
-                watch()?.guard(async { builtin::run_natively(builtin, self, stage) })
-            }
-            _ => {
-                let guest = GuestJob::load(self, stage)?;
-                watch()?.guard(guest.run(None))
-            }
-        }
     }
 }
 
@@ -375,6 +302,10 @@ impl Stage {
             self.exchange.tmp(),
             self.home.clone(),
         ]
+    }
+
+    pub fn tree(&self) -> std::io::Result<Tree> {
+        Tree::open(&self.directory, self.spelling)
     }
 
     pub fn is_read_only(&self) -> bool {

@@ -1,11 +1,13 @@
 //! What a built-in check is told of git, and running one inside this process.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use pinfold_checks::{Fact, Facts, Mode, Request};
+use pinfold_checks::{Check, Fact, Facts, Mode, Request, lookup};
 
-use super::attempt::{Attempt, Stage};
+use super::attempt::Attempt;
+use super::task::Task;
 use crate::git::{ChangeKind, Changed, Repository};
 use crate::repo_path::{self, RepoPath};
 use crate::sandbox::{Halt, Output, Stream};
@@ -19,7 +21,18 @@ fn names<'a, C: FromIterator<String>>(paths: impl IntoIterator<Item = &'a RepoPa
         .collect()
 }
 
-pub fn facts_for(builtin: &Builtin, files: &[RepoPath], attempt: &Attempt<'_>) -> Result<Facts> {
+/// `with` has been filled in.
+pub fn configured(builtin: &Builtin, with: &serde_json::Value) -> Result<Arc<Check>> {
+    match with.as_object().filter(|_| !builtin.with.is_fixed()) {
+        Some(options) => Ok(lookup(builtin.id)?
+            .configure(options)
+            .with_context(|| format!("`{}` cannot use its `with`", builtin.id))?
+            .into()),
+        None => Ok(Arc::clone(&builtin.check)),
+    }
+}
+
+pub fn facts_for(check: &Check, files: &[RepoPath], attempt: &Attempt<'_>) -> Result<Facts> {
     let (run, mut facts) = (attempt.run, Facts::default());
     let (content, root) = (run.workspace.content(), &run.setting.checkout.root);
     let mut reader = Reader::new(&content, root)?;
@@ -30,10 +43,12 @@ pub fn facts_for(builtin: &Builtin, files: &[RepoPath], attempt: &Attempt<'_>) -
             .collect::<Vec<_>>()
     };
     let changes = |repository: &Repository| {
-        run.changes
+        run.subject
+            .changes
+            .as_deref()
             .map_or_else(|| repository.staged(), |changes| Ok(changes.to_vec()))
     };
-    for fact in builtin.check.needs() {
+    for fact in check.needs() {
         match (fact, &run.setting.checkout.repository) {
             (Fact::Modes, _) => {
                 facts.modes = modes()
@@ -87,24 +102,27 @@ pub fn facts_for(builtin: &Builtin, files: &[RepoPath], attempt: &Attempt<'_>) -
 }
 
 /// It cannot be stopped halfway, so a limit or an interrupt takes effect when it returns.
-pub fn run_natively(builtin: &Builtin, attempt: &Attempt<'_>, stage: &Stage) -> Result<i32, Halt> {
+pub fn run_natively(task: &Task<'_>) -> Result<i32, Halt> {
+    let (stage, (check, facts)) = (
+        task.stage,
+        task.check.as_ref().context("its facts are missing")?,
+    );
     let message = stage
         .message
         .as_ref()
         .map(|message| message.copy(&stage.exchange));
     let request = Request {
         root: &stage.directory,
-        files: &names::<Vec<_>>(&stage.files),
+        files: &names::<Vec<_>>(&task.files),
         message_file: message.as_deref(),
-        facts: stage.facts.as_ref().context("its facts are missing")?,
+        facts,
     };
     let mut printed = Vec::new();
-    let outcome = builtin
-        .check
+    let outcome = check
         .run(&request, &mut printed)
         .context("cannot report its findings")?;
     stage.output.write(Stream::Stdout, &printed);
     stage.exchange.write_findings(&outcome.findings)?;
-    attempt.brake.check()?;
+    task.brake.check()?;
     Ok(i32::from(!outcome.passed()))
 }

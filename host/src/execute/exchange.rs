@@ -1,15 +1,15 @@
-//! The files through which a job is given its input and gives back outputs and findings.
+//! The files through which a job is given its input and gives back outputs, findings and jobs.
 
+use std::cell::Cell;
 use std::fs;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
-use serde_json::{Map, Value, json};
+use serde_json::Value;
 
-use crate::plan::PlannedJob;
-use crate::record::{Finding, JobDetails, JobRecord, Outputs};
+use crate::record::{Finding, Outputs};
 use crate::repo_path::RepoPath;
 use crate::units::ByteSize;
 use crate::view::{Scratch, Spelling, Tree};
@@ -17,47 +17,77 @@ use crate::view::{Scratch, Spelling, Tree};
 const INPUT: (&str, &str) = ("PINFOLD_INPUT", "input.json");
 const OUTPUT: (&str, &str) = ("PINFOLD_OUTPUT", "output");
 const FINDINGS: (&str, &str) = ("PINFOLD_FINDINGS", "findings.jsonl");
-const LARGEST_OUTPUT: ByteSize = ByteSize(1 << 20);
-const LARGEST_FINDINGS: ByteSize = ByteSize(16 << 20);
+const JOBS: (&str, &str) = ("PINFOLD_JOBS", "jobs.json");
 
 #[derive(Serialize)]
 pub struct Input<'a> {
-    pub with: Map<String, Value>,
+    pub with: &'a Value,
     pub files: &'a [RepoPath],
     pub event: &'a str,
     pub args: &'a [String],
-    pub matrix: Map<String, Value>,
+    pub matrix: &'a Value,
     pub needs: &'a Value,
+    pub attempt: u32,
+    /// Only for handlers.
+    #[serde(skip_serializing_if = "Value::is_null")]
+    pub failure: &'a Value,
     /// Only for built-ins.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub facts: Option<&'a pinfold_checks::Facts>,
 }
 
-pub fn describe_needs(job: &PlannedJob<'_>, records: &[JobRecord]) -> Value {
-    let needs = job.needs.iter().map(|(need, _)| &records[need.0]);
-    let describe =
-        |need: &JobRecord| json!({ "status": need.status, "outputs": need.details.outputs });
-    needs
-        .map(|need| (need.name.as_str(), describe(need)))
-        .collect()
+/// A limit on one of the files, for all the job's steps together.
+struct Quota {
+    size: ByteSize,
+    used: Cell<u64>,
+}
+
+impl Quota {
+    fn of_mebibytes(count: u64) -> Self {
+        Self {
+            size: ByteSize(count << 20),
+            used: Cell::new(0),
+        }
+    }
 }
 
 /// Its directories lie side by side. One inside another could be swapped for a link by the job, and
 /// would then be opened for it wherever that led.
-pub struct Exchange(Scratch);
+pub struct Exchange {
+    scratch: Scratch,
+    outputs: Quota,
+    findings: Quota,
+    jobs: Quota,
+}
 
 impl Exchange {
     pub fn in_scratch(scratch: Scratch) -> Result<Self> {
-        let exchange = Self(scratch);
+        let [outputs, findings, jobs] = [1, 16, 4].map(Quota::of_mebibytes);
+        let exchange = Self {
+            scratch,
+            outputs,
+            findings,
+            jobs,
+        };
         fs::create_dir(exchange.directory())?;
         fs::create_dir(exchange.tmp())?;
         Ok(exchange)
     }
 
+    /// An earlier step may have put links in the place of the files, so they are made anew.
     pub fn prepare(&self, input: &Input<'_>) -> Result<()> {
-        fs::write(self.directory().join(INPUT.1), serde_json::to_vec(input)?)?;
-        fs::write(self.directory().join(OUTPUT.1), "")?;
-        Ok(fs::write(self.directory().join(FINDINGS.1), "")?)
+        let mut tree = Tree::open(&self.directory(), Spelling::Real)?;
+        for file in Self::FILES {
+            let path = RepoPath::from_encoded(file.1).context("not a name")?;
+            tree.remove_all(&path)?;
+            let content = if file == INPUT {
+                serde_json::to_vec(input)?
+            } else {
+                Vec::new()
+            };
+            tree.create_private_file(&path)?.write_all(&content)?;
+        }
+        Ok(())
     }
 
     /// For a job that runs inside this process.
@@ -71,7 +101,7 @@ impl Exchange {
 
     /// All of it, for measuring.
     pub fn scratch(&self) -> &Path {
-        &self.0.0
+        &self.scratch.0
     }
 
     /// Holds the files that [`Self::FILES`] lists.
@@ -84,7 +114,7 @@ impl Exchange {
     }
 
     /// Each variable, with the name of its file.
-    pub const FILES: [(&str, &str); 3] = [INPUT, OUTPUT, FINDINGS];
+    pub const FILES: [(&str, &str); 4] = [INPUT, OUTPUT, FINDINGS, JOBS];
 
     /// A fresh copy of a hook's input, open for reading only.
     pub fn standard_input(&self, bytes: &[u8]) -> io::Result<fs::File> {
@@ -93,32 +123,38 @@ impl Exchange {
         fs::File::open(path)
     }
 
-    /// `rename` turns the paths that the job knows into the user's.
-    pub fn collect(
-        &self,
-        details: &mut JobDetails,
-        rename: impl Fn(String) -> String,
-    ) -> Result<()> {
-        let outputs = self
-            .text(OUTPUT.1, LARGEST_OUTPUT)
-            .and_then(|text| parse_outputs(&text));
-        details.outputs = outputs.with_context(|| format!("cannot use its {}", OUTPUT.0))?;
-        let findings = self
-            .text(FINDINGS.1, LARGEST_FINDINGS)
-            .and_then(|text| parse_findings(&text));
-        details.findings = findings.with_context(|| format!("cannot use its {}", FINDINGS.0))?;
-        for finding in &mut details.findings {
-            finding.path = finding.path.take().map(&rename);
-            finding.message = rename(std::mem::take(&mut finding.message));
-        }
-        Ok(())
+    pub fn outputs(&self) -> Result<Outputs> {
+        self.parsed(OUTPUT, &self.outputs, parse_outputs)
     }
 
-    fn text(&self, name: &str, most: ByteSize) -> Result<String> {
-        let bytes = self.read(name, most)?.unwrap_or_default();
-        Ok(String::from_utf8_lossy(&bytes)
-            .trim_start_matches('\u{feff}')
-            .to_owned())
+    pub fn findings(&self) -> Result<Vec<Finding>> {
+        self.parsed(FINDINGS, &self.findings, parse_findings)
+    }
+
+    /// Nothing if the file is blank.
+    pub fn jobs(&self) -> Result<Option<String>> {
+        self.parsed(JOBS, &self.jobs, |text| {
+            Ok(Some(text.trim().to_owned()).filter(|text| !text.is_empty()))
+        })
+    }
+
+    fn parsed<T>(
+        &self,
+        (variable, name): (&str, &str),
+        quota: &Quota,
+        parse: fn(&str) -> Result<T>,
+    ) -> Result<T> {
+        let read = || {
+            let bytes = self.read(name, quota.size)?.unwrap_or_default();
+            quota.used.set(quota.used.get() + bytes.len() as u64);
+            ensure!(
+                bytes.is_empty() || quota.used.get() <= quota.size.0,
+                "with the earlier steps' it is larger than the limit of {}",
+                quota.size
+            );
+            parse(String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}'))
+        };
+        read().with_context(|| format!("cannot use its {variable}"))
     }
 
     /// The job may have removed the file, or put a link or a FIFO in its place.

@@ -6,11 +6,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
-use super::attempt::{Attempt, Stage};
+use super::attempt::Stage;
 use super::grants::{Grants, copy_into_home};
 use super::invocation::{as_argument, batches, run_batches};
+use super::task::Task;
 use super::variables::{Places, variables};
 use crate::dirs;
 use crate::repo_path::RepoPath;
@@ -22,8 +23,7 @@ use crate::workflow::Action;
 const LEAST_COMPILE_TIME: TimeSpan = TimeSpan(Duration::from_secs(10));
 
 pub struct GuestJob<'a> {
-    attempt: &'a Attempt<'a>,
-    stage: &'a Stage,
+    task: &'a Task<'a>,
     guest: Guest,
     mounts: Vec<Mount>,
     environment: Vec<(String, String)>,
@@ -31,11 +31,13 @@ pub struct GuestJob<'a> {
 }
 
 impl<'a> GuestJob<'a> {
-    pub fn load(attempt: &'a Attempt<'a>, stage: &'a Stage) -> Result<Self> {
-        let guest = load_guest(attempt, stage)?;
-        let places = match attempt.planned.job.action {
-            Action::Shell(_) => Places::as_on_the_host(stage),
-            _ => Places::fixed(),
+    pub fn load(task: &'a Task<'a>) -> Result<Self> {
+        let (Task { attempt, stage, .. }, is_script) = (task, task.step.action.is_script());
+        let guest = load_guest(task)?;
+        let places = if is_script {
+            Places::as_on_the_host(task)
+        } else {
+            Places::fixed()
         };
         let own = stage.own_directories().into_iter().zip([
             &places.directory,
@@ -46,6 +48,10 @@ impl<'a> GuestJob<'a> {
         let mut mounts: Vec<_> = own
             .map(|(host, guest)| Mount::at(guest, &host, Access::Write))
             .collect();
+        // Any other guest starts at `/`, so that is where its working directory must be.
+        if !is_script {
+            mounts[0].host = task.directory();
+        }
         if stage.is_read_only() {
             mounts[0].access = Access::Read;
         }
@@ -53,10 +59,9 @@ impl<'a> GuestJob<'a> {
         copy_into_home(stage, attempt.run.setting.dirs.home.as_deref())?;
         mounts.extend(grants.mounts.iter().cloned());
         Ok(Self {
-            environment: variables(attempt, stage, &places),
+            environment: variables(task, &places),
             _grants: grants,
-            attempt,
-            stage,
+            task,
             guest,
             mounts,
         })
@@ -64,14 +69,21 @@ impl<'a> GuestJob<'a> {
 
     /// Only the shell has a `toolbox`.
     pub async fn run(&self, toolbox: Option<&Arc<Toolbox>>) -> Result<i32, Halt> {
-        let Stage {
+        let Task {
+            attempt,
+            stage,
+            step,
             files,
+            brake,
+            ..
+        } = self.task;
+        let Stage {
             capabilities,
             output,
             denials,
             ..
-        } = self.stage;
-        let batches = match &self.attempt.planned.job.action {
+        } = stage;
+        let batches = match &step.action {
             Action::Shell(script) => batches(files, script.takes_files()),
             _ => vec![files.as_slice()],
         };
@@ -83,8 +95,8 @@ impl<'a> GuestJob<'a> {
                 toolbox,
                 network: &capabilities.network,
                 limits: capabilities.limits,
-                budget: self.attempt.budget(),
-                input: match self.attempt.input(self.stage)? {
+                budget: attempt.budget(),
+                input: match self.task.input()? {
                     // The shell's tools read their input before they look at their arguments, so
                     // on a terminal `sort FILE` would wait for the user.
                     Input::Inherited if toolbox.is_some() && std::io::stdin().is_terminal() => {
@@ -94,7 +106,7 @@ impl<'a> GuestJob<'a> {
                 },
                 output: output.clone(),
                 denials: denials.clone(),
-                brake: &self.attempt.brake,
+                brake,
             };
             sandbox::run(&self.guest, launch).await
         };
@@ -102,29 +114,37 @@ impl<'a> GuestJob<'a> {
     }
 
     fn arguments(&self, files: &[RepoPath]) -> Vec<String> {
-        let (job, given) = (self.attempt.planned.job, &self.stage.arguments);
-        let files = files.iter().map(|path| as_argument(path).into_owned());
-        match &job.action {
+        let Task {
+            step,
+            arguments: given,
+            values,
+            ..
+        } = self.task;
+        match &step.action {
             Action::Shell(script) => {
-                let fixed = [job.name.as_str().to_owned(), script.text(given.len())];
-                fixed
-                    .into_iter()
-                    .chain(given.clone())
-                    .chain(files)
-                    .collect()
+                let mut words = self.task.script_words(script, files);
+                words.swap(0, 1);
+                words
             }
-            Action::Wasm { path, args } => {
-                let expanded = args.iter().flat_map(|argument| match argument.as_str() {
-                    "{files}" => files.clone().collect(),
-                    "{args}" => given.clone(),
-                    _ => vec![argument.clone()],
-                });
+            Action::Wasm { path, args, .. } => {
+                let expanded = args
+                    .iter()
+                    .zip(values)
+                    .flat_map(|(argument, value)| match argument.source() {
+                        "{files}" => files
+                            .iter()
+                            .map(|path| as_argument(path).into_owned())
+                            .collect(),
+                        "{args}" => given.clone(),
+                        _ => vec![value.clone()],
+                    });
                 [path.name().to_owned()]
                     .into_iter()
                     .chain(expanded)
                     .collect()
             }
             Action::Builtin(builtin) => vec!["checks".to_owned(), builtin.id.to_owned()],
+            Action::Child(_) => Vec::new(),
             Action::UserModule(path) => {
                 let name = path
                     .file_name()
@@ -137,25 +157,22 @@ impl<'a> GuestJob<'a> {
     }
 }
 
-fn load_guest(attempt: &Attempt<'_>, stage: &Stage) -> Result<Guest> {
-    let (run, job) = (attempt.run, attempt.planned.job);
-    let announce = |activity: &str| run.observer.job_preparing(&job.name, activity);
-    let (name, file) = match &job.action {
+fn load_guest(task: &Task<'_>) -> Result<Guest> {
+    let (run, stage) = (task.attempt.run, task.stage);
+    let announce = |activity: &str| run.observer.job_preparing(&task.attempt.name, activity);
+    let (name, file) = match &task.step.action {
         Action::Shell(_) => {
-            return run
-                .engine()?
-                .load(&Program::Shell, &attempt.brake, &announce);
+            return run.engine()?.load(&Program::Shell, &task.brake, &announce);
         }
         Action::Builtin(_) => {
-            return run
-                .engine()?
-                .load(&Program::Checks, &attempt.brake, &announce);
+            return run.engine()?.load(&Program::Checks, &task.brake, &announce);
         }
         Action::Wasm { path, .. } => (
             path.to_string(),
             open_module(path, &stage.directory, &run.setting.checkout.root),
         ),
         Action::UserModule(path) => (path.display().to_string(), dirs::open_regular(path)),
+        Action::Child(child) => bail!("{} is no module", child.path),
     };
     let mut limits = run.setting.config.compile;
     limits.timeout = stage
@@ -179,7 +196,7 @@ fn load_guest(attempt: &Attempt<'_>, stage: &Stage) -> Result<Guest> {
             bytes: &bytes,
             limits,
         },
-        &attempt.brake,
+        &task.brake,
         &announce,
     )
 }

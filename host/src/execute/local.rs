@@ -7,23 +7,20 @@ use std::process::{Command, Stdio};
 
 use anyhow::Context;
 
-use super::attempt::{Attempt, Stage};
 use super::exchange::Exchange;
-use super::invocation::{as_argument, batches, run_batches};
+use super::invocation::{batches, run_batches};
 use super::relay::Relays;
+use super::task::Task;
 use crate::git::{REPOSITORY_VARIABLES, program_outside_repository};
 use crate::repo_path::{self, RepoPath};
 use crate::sandbox::{Family, Halt, Input, Reach, process};
 use crate::workflow::Script;
 
-pub struct LocalJob<'a> {
-    pub attempt: &'a Attempt<'a>,
-    pub stage: &'a Stage,
-}
+pub struct LocalJob<'a>(pub &'a Task<'a>);
 
 impl LocalJob<'_> {
     pub async fn run(&self, script: &Script) -> Result<i32, Halt> {
-        let batches = batches(&self.stage.files, script.takes_files());
+        let batches = batches(&self.0.files, script.takes_files());
         run_batches(batches, async |files: &[RepoPath]| {
             self.run_once(script, files).await
         })
@@ -36,40 +33,47 @@ impl LocalJob<'_> {
         files: &[RepoPath],
         marker: &str,
     ) -> anyhow::Result<Command> {
-        let (job, given) = (self.attempt.planned.job, &self.stage.arguments);
+        let Task {
+            attempt,
+            stage,
+            declared,
+            further,
+            ..
+        } = self.0;
         let mut command = Command::new(program_outside_repository(
             "bash",
-            &self.attempt.run.setting.checkout.root,
+            &attempt.run.setting.checkout.root,
         ));
-        command
-            .arg("-c")
-            .arg(script.text(given.len()))
-            .arg(job.name.as_str());
-        for word in given
-            .iter()
-            .map(|argument| argument.into())
-            .chain(files.iter().map(as_argument))
-        {
+        command.arg("-c");
+        for word in self.0.script_words(script, files) {
             // A view spells names as guests do.
-            let name = if self.attempt.planned.works_in_place {
+            let name = if attempt.planned.works_in_place {
                 repo_path::decode(&word)
             } else {
                 word.as_bytes().into()
             };
             command.arg(OsStr::from_bytes(&name));
         }
-        for name in REPOSITORY_VARIABLES {
+        for name in attempt
+            .run
+            .plan
+            .withheld
+            .iter()
+            .map(String::as_str)
+            .chain(REPOSITORY_VARIABLES)
+        {
             command.env_remove(name);
         }
         let exchanged =
-            Exchange::FILES.map(|(name, file)| (name, self.stage.exchange.directory().join(file)));
+            Exchange::FILES.map(|(name, file)| (name, stage.exchange.directory().join(file)));
         command
-            .current_dir(&self.stage.directory)
-            .env("PWD", &self.stage.directory);
+            .current_dir(self.0.directory())
+            .env("PWD", self.0.directory());
         command
-            .envs(&job.env)
+            .envs(declared)
+            .envs(further)
             .envs(exchanged)
-            .env("TMPDIR", self.stage.exchange.tmp())
+            .env("TMPDIR", stage.exchange.tmp())
             .env(Family::MARKER, marker);
         command
             .stdin(self.input()?)
@@ -80,16 +84,16 @@ impl LocalJob<'_> {
     }
 
     fn input(&self) -> anyhow::Result<Stdio> {
-        Ok(match self.attempt.input(self.stage)? {
+        Ok(match self.0.input()? {
             Input::File(file) => file.try_clone()?.into(),
             Input::Nothing | Input::Inherited => Stdio::null(),
         })
     }
 
     async fn run_once(&self, script: &Script, files: &[RepoPath]) -> Result<i32, Halt> {
-        let Attempt { run, id, brake, .. } = self.attempt;
+        let (run, brake) = (self.0.attempt.run, &self.0.brake);
         brake.check()?;
-        let marker = format!("{}-{}", run.id, id.0);
+        let marker = format!("{}-{}", run.id, self.0.attempt.position);
         let mut command = tokio::process::Command::from(self.command(script, files, &marker)?);
         let mut child = command
             .spawn()
@@ -99,7 +103,7 @@ impl LocalJob<'_> {
             child.stdout.take().map(|pipe| pipe.into_owned_fd()),
             child.stderr.take().map(|pipe| pipe.into_owned_fd()),
         ];
-        let relays = Relays::start(pipes.map(|pipe| pipe?.ok()), self.stage.output.clone());
+        let relays = Relays::start(pipes.map(|pipe| pipe?.ok()), self.0.stage.output.clone());
         let ended = tokio::select! {
             biased;
             halt = brake.pulled() => Err(halt),

@@ -1,4 +1,4 @@
-//! Takes a job's output as it comes: counts it, makes it harmless, and hands on whole lines.
+//! Takes a job's output as it comes: counts it, hides secrets, makes it harmless, and hands on whole lines.
 
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
@@ -11,7 +11,7 @@ use crate::record::Observer;
 use crate::sandbox::{Brake, Halt, Output, Stream};
 use crate::store::LogWriter;
 use crate::sync::Unpoisoned;
-use crate::text::{EscapeFilter, Renamer};
+use crate::text::{EscapeFilter, Masker, Renamer};
 use crate::units::ByteSize;
 use crate::workflow::JobName;
 
@@ -37,9 +37,24 @@ struct State {
 }
 
 struct Channel {
+    masker: Masker,
     renamer: Renamer,
     filter: EscapeFilter,
     unfinished_line: String,
+    /// The last one that is not blank.
+    last_line: String,
+}
+
+fn note_last_of(lines: &str, last_line: &mut String) {
+    let plain = |line| {
+        anstream::adapter::strip_str(line)
+            .to_string()
+            .trim()
+            .to_owned()
+    };
+    if let Some(line) = lines.lines().rev().map(plain).find(|line| !line.is_empty()) {
+        *last_line = line;
+    }
 }
 
 /// Turns the paths of a job's directories in pinfold's cache into the ones that the user knows.
@@ -72,16 +87,20 @@ impl JobOutput {
     ) -> Self {
         let run = attempt.run;
         let channel = |()| Channel {
+            masker: run.secrets.mask.stream(),
+            last_line: String::new(),
             renamer: renamer(attempt, directory, home),
             filter: EscapeFilter::default(),
             unfinished_line: String::new(),
         };
         let log = match run.options.purpose {
-            Purpose::Jobs => LogWriter::new(&run.setting.dirs, run.id, attempt.id.0, 1),
+            Purpose::Jobs => {
+                LogWriter::new(&run.setting.dirs, run.id, attempt.position, attempt.number)
+            }
             Purpose::Conditions => LogWriter::Closed,
         };
         Self {
-            job: attempt.planned.job.name.clone(),
+            job: attempt.name.clone(),
             observer: Arc::clone(&run.observer),
             streams: run.options.streams,
             brake: attempt.brake.clone(),
@@ -95,19 +114,22 @@ impl JobOutput {
         }
     }
 
-    pub fn finish(&self) {
+    /// Ends a step's output, and returns the last line of its standard output.
+    pub fn finish(&self) -> String {
         let State { channels, log, .. } = &mut *self.state.unpoisoned();
         for (channel, stream) in channels.iter_mut().zip([Stream::Stdout, Stream::Stderr]) {
             let mut rest = String::new();
-            let held = channel.renamer.finish();
+            let held = channel.renamer.whole(&channel.masker.finish());
             channel.filter.push(&held, &mut rest);
             channel.filter.finish(&mut rest);
             self.pass_through(stream, &held, &rest);
             let line = std::mem::take(&mut channel.unfinished_line) + &rest;
             if !line.is_empty() {
+                note_last_of(&line, &mut channel.last_line);
                 self.emit(line + "\n", log);
             }
         }
+        std::mem::take(&mut channels[Stream::Stdout as usize].last_line)
     }
 
     fn emit(&self, lines: String, log: &mut LogWriter) {
@@ -155,17 +177,20 @@ impl Output for JobOutput {
             return self.brake.pull(Halt::Budget("disk", size.to_string()));
         }
         let Channel {
+            masker,
             renamer,
             filter,
+            last_line,
             unfinished_line: line,
         } = &mut channels[stream as usize];
         for piece in bytes.chunks(LONGEST_LINE) {
-            let piece = &renamer.push(piece);
+            let piece = &renamer.push(&masker.push(piece));
             let start = line.len();
             filter.push(piece, line);
             self.pass_through(stream, piece, &line[start..]);
             if let Some(newline) = line[start..].rfind('\n') {
                 let rest = line.split_off(start + newline + 1);
+                note_last_of(line, last_line);
                 self.emit(std::mem::replace(line, rest), log);
             }
             if line.len() >= LONGEST_LINE {

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::attempt::{Attempt, Stage};
-use super::invocation::{as_argument, batches, run_batches};
+use super::invocation::{batches, run_batches};
 use super::relay::Relays;
+use super::task::Task;
 use super::variables::{Places, spelled, variables};
 use super::wind_up::Site;
 use crate::git::{Repository, program_outside_repository};
@@ -97,31 +98,21 @@ fn confinement(attempt: &Attempt<'_>, stage: &Stage, site: &Site) -> Confinement
 }
 
 /// Runs a script in the system's bash, which is then a native tool like any other.
-pub async fn run_in_bash(
-    script: &Script,
-    attempt: &Attempt<'_>,
-    stage: &Stage,
-    toolbox: &Toolbox,
-) -> Result<i32, Halt> {
-    let bash = program_outside_repository("bash", &attempt.run.setting.checkout.root);
-    let fixed = [
-        spelled(&bash),
-        "-c".to_owned(),
-        script.text(stage.arguments.len()),
-        attempt.planned.job.name.as_str().to_owned(),
-    ];
+pub async fn run_in_bash(script: &Script, task: &Task<'_>, toolbox: &Toolbox) -> Result<i32, Halt> {
+    let (stage, bash) = (
+        task.stage,
+        program_outside_repository("bash", &task.attempt.run.setting.checkout.root),
+    );
     let run_one = async |files: &[RepoPath]| {
-        let files = files.iter().map(|path| as_argument(path).into_owned());
         let request = Request {
-            words: fixed
-                .iter()
-                .chain(&stage.arguments)
-                .cloned()
-                .chain(files)
-                .collect(),
-            variables: variables(attempt, stage, &Places::as_on_the_host(stage)),
-            directory: spelled(&stage.directory),
-            input: ToolInput::Job(attempt.input(stage)?),
+            words: [
+                vec![spelled(&bash), "-c".to_owned()],
+                task.script_words(script, files),
+            ]
+            .concat(),
+            variables: variables(task, &Places::as_on_the_host(task)),
+            directory: spelled(&task.directory()),
+            input: ToolInput::Job(task.input()?),
         };
         let mut tool = match toolbox.start(request).await {
             Ok(tool) => tool,
@@ -138,11 +129,11 @@ pub async fn run_in_bash(
         );
         let code = tokio::select! {
             biased;
-            halt = attempt.brake.pulled() => return Err(halt),
+            halt = task.brake.pulled() => return Err(halt),
             code = tool.wait() => code,
         };
         relays.drain().await;
-        attempt.brake.check().map(|()| code)
+        task.brake.check().map(|()| code)
     };
-    run_batches(batches(&stage.files, script.takes_files()), run_one).await
+    run_batches(batches(&task.files, script.takes_files()), run_one).await
 }

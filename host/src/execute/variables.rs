@@ -5,12 +5,15 @@ use std::path::{Path, PathBuf};
 
 use super::attempt::{Attempt, Stage};
 use super::exchange::Exchange;
+use super::task::Task;
 use crate::repo_path;
-use crate::workflow::{Action, Place};
+use crate::workflow::Place;
 
 /// Where a job finds its own directories.
 pub struct Places {
     pub directory: String,
+    /// Its working directory.
+    pub start: String,
     pub exchange: String,
     pub tmp: String,
     pub home: String,
@@ -22,9 +25,11 @@ pub fn spelled(path: &Path) -> String {
 
 impl Places {
     /// For a shell, so that a path means the same to it and to a native tool.
-    pub fn as_on_the_host(stage: &Stage) -> Self {
-        let [directory, exchange, tmp, home] = stage.own_directories().map(|path| spelled(&path));
+    pub fn as_on_the_host(task: &Task<'_>) -> Self {
+        let [directory, exchange, tmp, home] =
+            task.stage.own_directories().map(|path| spelled(&path));
         Self {
+            start: spelled(&task.directory()),
             directory,
             exchange,
             tmp,
@@ -37,6 +42,7 @@ impl Places {
         let [directory, exchange, tmp, home] =
             ["/", "/.pinfold", "/.pinfold/tmp", "/.pinfold-home"].map(str::to_owned);
         Self {
+            start: directory.clone(),
             directory,
             exchange,
             tmp,
@@ -45,8 +51,8 @@ impl Places {
     }
 }
 
-pub fn variables(attempt: &Attempt<'_>, stage: &Stage, places: &Places) -> Vec<(String, String)> {
-    let job = attempt.planned.job;
+pub fn variables(task: &Task<'_>, places: &Places) -> Vec<(String, String)> {
+    let (Task { attempt, stage, .. }, job) = (task, &task.attempt.planned.job);
     let mut variables = BTreeMap::from([("HOME".to_owned(), places.home.clone())]);
     let is_passed = |(name, _): &&(String, String)| name != "HOME" || job.place == Place::Local;
     variables.extend(
@@ -57,17 +63,22 @@ pub fn variables(attempt: &Attempt<'_>, stage: &Stage, places: &Places) -> Vec<(
             .filter(is_passed)
             .cloned(),
     );
-    if let Action::Shell(_) = job.action {
+    if task.step.action.is_script() {
         variables.insert("PATH".to_owned(), search_path(attempt, stage));
     }
-    variables.extend(job.env.clone());
+    variables.extend(
+        task.declared
+            .clone()
+            .into_iter()
+            .chain(task.further.clone()),
+    );
     variables.extend(
         Exchange::FILES
             .map(|(name, file)| (name.to_owned(), format!("{}/{file}", places.exchange))),
     );
     variables.extend([
         ("TMPDIR".to_owned(), places.tmp.clone()),
-        ("PWD".to_owned(), places.directory.clone()),
+        ("PWD".to_owned(), places.start.clone()),
     ]);
     variables.into_iter().collect()
 }

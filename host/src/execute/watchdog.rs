@@ -9,6 +9,7 @@ use tokio::runtime::Handle;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::attempt::{Attempt, Stage};
+use super::task::Task;
 use crate::dirs;
 use crate::policy::{Files, Share};
 use crate::sandbox::{Brake, Halt};
@@ -134,26 +135,28 @@ pub struct Watchdog {
 }
 
 impl Watchdog {
-    pub fn start(
-        attempt: &Attempt<'_>,
-        time: Option<TimeSpan>,
-        disk: Option<DiskWatch>,
-    ) -> Result<Self> {
-        let (runtime, disk) = (attempt.run.runtime.clone(), disk.map(Arc::new));
-        let clock = time.map(|time| runtime.spawn(watch_time(time, attempt.brake.clone())));
+    /// `used` is the part of the job's time that its earlier steps have taken.
+    pub fn start(task: &Task<'_>, used: Duration, disk: Option<Arc<DiskWatch>>) -> Self {
+        let runtime = task.attempt.run.runtime.clone();
+        let clocks = [
+            (
+                task.stage.capabilities.limits.time,
+                used,
+                &task.attempt.brake,
+            ),
+            (task.step.timeout, Duration::ZERO, &task.brake),
+        ];
+        let clocks = clocks.into_iter().filter_map(|(limit, used, brake)| {
+            Some(runtime.spawn(watch_time(limit?, used, brake.clone())))
+        });
         let gauge = disk
             .clone()
-            .map(|disk| runtime.spawn(watch_disk(disk, attempt.brake.clone())));
-        let tasks = clock
-            .into_iter()
-            .chain(gauge)
-            .map(AbortOnDropHandle::new)
-            .collect();
-        Ok(Self {
+            .map(|disk| runtime.spawn(watch_disk(disk, task.brake.clone())));
+        Self {
+            tasks: clocks.chain(gauge).map(AbortOnDropHandle::new).collect(),
             runtime,
             disk,
-            tasks,
-        })
+        }
     }
 
     /// Does the job's work on this thread. A job that ends between two measurements is measured too.
@@ -165,8 +168,8 @@ impl Watchdog {
     }
 }
 
-async fn watch_time(limit: TimeSpan, brake: Brake) {
-    tokio::time::sleep(limit.0).await;
+async fn watch_time(limit: TimeSpan, used: Duration, brake: Brake) {
+    tokio::time::sleep(limit.0.saturating_sub(used)).await;
     brake.pull(Halt::Time(limit));
 }
 

@@ -1,4 +1,4 @@
-//! What follows a job's end: its outputs are read, and its changes are settled.
+//! What follows a job's end: its products are stored, and its changes are settled.
 
 use std::sync::Arc;
 
@@ -6,7 +6,6 @@ use anyhow::Result;
 
 use super::attempt::{Attempt, Stage};
 use super::outcome::Outcome;
-use super::output::renamer;
 use super::{Purpose, Trigger};
 use crate::policy::Standing;
 use crate::record::JobStatus;
@@ -37,16 +36,8 @@ impl Site {
 }
 
 impl Attempt<'_> {
-    pub fn wind_up(&self, ended: Result<i32, Halt>, stage: &Stage, site: Site) -> Outcome {
-        let mut outcome = Outcome::of(ended.clone());
+    pub fn wind_up(&self, mut outcome: Outcome, stage: &Stage, site: Site) -> Outcome {
         outcome.details.denials = stage.denials.take();
-        if ended.is_ok()
-            && let Err(error) = stage.exchange.collect(&mut outcome.details, |text| {
-                self.as_the_user_knows_it(&text, stage)
-            })
-        {
-            outcome.fail(&format!("{error:#}"));
-        }
         // Before anything else runs git.
         if let Site::InPlace {
             git_files: Some(files),
@@ -55,20 +46,28 @@ impl Attempt<'_> {
         {
             self.restore_git_files(files, &mut outcome);
         }
+        let may_retry = |outcome: &Outcome| {
+            outcome.status == JobStatus::Failed
+                && !self.is_last
+                && !matches!(outcome.halt, Some(Halt::Budget(..)))
+        };
+        if outcome.status == JobStatus::Success {
+            match self.plan_generated(&outcome.documents) {
+                Ok(jobs) => outcome.generated = jobs,
+                Err(error) => outcome.fail(&format!("{error:#}")),
+            }
+        }
+        if outcome.halt.is_none() && !may_retry(&outcome) {
+            self.store_artifacts(stage, &mut outcome);
+        }
+        outcome.will_retry = may_retry(&outcome);
         let settled = self
-            .settle_files(&ended, stage, site, &mut outcome)
+            .settle_files(stage, site, &mut outcome)
             .and_then(|()| self.settle_message(stage, &mut outcome));
         if let Err(error) = settled {
             outcome.fail(&format!("{error:#}"));
         }
         outcome
-    }
-
-    fn as_the_user_knows_it(&self, text: &str, stage: &Stage) -> String {
-        String::from_utf8_lossy(
-            &renamer(self, &stage.directory, &stage.home).whole(text.as_bytes()),
-        )
-        .into_owned()
     }
 
     fn restore_git_files(&self, files: &GitFiles, outcome: &mut Outcome) {
@@ -93,45 +92,43 @@ impl Attempt<'_> {
         }
     }
 
-    fn settle_files(
-        &self,
-        ended: &Result<i32, Halt>,
-        stage: &Stage,
-        site: Site,
-        outcome: &mut Outcome,
-    ) -> Result<()> {
+    fn settle_files(&self, stage: &Stage, site: Site, outcome: &mut Outcome) -> Result<()> {
         let (workspace, terms) = (&self.run.workspace, self.terms(stage, outcome));
-        let settlement = match (site, ended) {
-            (Site::InPlace { snapshot, .. }, _) => {
+        let settlement = match site {
+            Site::InPlace { snapshot, .. } => {
                 workspace.reread_work_tree(self.run.options.trigger.untracked())?;
                 snapshot
                     .map(|snapshot| workspace.settle_in_place(snapshot, terms))
                     .transpose()?
                     .unwrap_or_default()
             }
-            (Site::View(tenancy), Ok(_)) if self.run.options.purpose == Purpose::Jobs => {
-                workspace.settle(tenancy, terms)?
-            }
-            (Site::View(tenancy), Err(Halt::Disk(_) | Halt::Budget("disk", _))) => {
+            Site::View(tenancy) if outcome.has_filled_the_disk() => {
                 return workspace.evict(tenancy, self.grant());
             }
-            (Site::View(tenancy), _) => {
+            Site::View(tenancy) if outcome.will_retry => {
+                workspace.discard(tenancy);
+                return Ok(());
+            }
+            Site::View(tenancy)
+                if outcome.halt.is_some() || self.run.options.purpose != Purpose::Jobs =>
+            {
                 workspace.abandon(tenancy);
                 return Ok(());
             }
+            Site::View(tenancy) => workspace.settle(tenancy, terms)?,
         };
         self.judge(settlement, terms.delivery, outcome);
-        if self.planned.works_in_place || self.planned.job.action.builtin().is_some() {
-            outcome.handed.clone_from(&self.from_needs);
+        if self.planned.works_in_place || self.planned.is_narrow {
+            outcome.handed.splice(..0, self.from_needs.clone());
         }
         Ok(())
     }
 
     fn terms(&self, stage: &Stage, outcome: &Outcome) -> Terms<'_> {
-        let (plan, job) = (self.run.plan, self.planned.job);
+        let (plan, job) = (self.run.plan, &self.planned.job);
         let is_trusted = self.planned.standing == Standing::Trusted;
         // A built-in is pinfold's own code, whatever the repository is.
-        let standing = if job.action.builtin().is_some() {
+        let standing = if job.builtin().is_some() {
             Standing::Trusted
         } else {
             self.planned.standing
@@ -142,7 +139,7 @@ impl Attempt<'_> {
             && plan.hook.is_some_and(Hook::can_stage)
             && has_done_well;
         Terms {
-            job: &job.name,
+            job: &self.name,
             scope: match (&job.writes, &self.planned.files) {
                 _ if stage.is_read_only() => Scope::Nothing,
                 (Some(writes), _) => Scope::Writes(writes),
@@ -163,7 +160,7 @@ impl Attempt<'_> {
     /// A built-in exits with 1 after a fix, as its namesakes do, and gives each fix as a warning.
     fn has_only_fixed(&self, outcome: &Outcome) -> bool {
         let findings = &outcome.details.findings;
-        self.planned.job.action.builtin().is_some()
+        self.planned.job.builtin().is_some()
             && outcome.exit_code == Some(1)
             && !findings.is_empty()
             && findings.iter().all(|finding| finding.level == "warning")

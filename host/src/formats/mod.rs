@@ -1,19 +1,24 @@
 //! Finds a workflow file and reads it into the model. Reading executes and fetches nothing.
 
+mod generated;
+mod json_tree;
 mod node;
 mod pinfold;
 mod toml_tree;
 
-use std::fs;
+use std::cell::Cell;
+use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use crate::repo_path::RepoPath;
 use crate::units::ByteSize;
-use crate::workflow::{Problem, Problems, SourceFile, Workflow, check_needs};
+use crate::workflow::{Problem, Problems, SourceFile, Workflow};
 use crate::{dirs, text};
 
+pub use generated::read_generated;
 pub use pinfold::is_variable_name;
 
 pub const FILE_NAME: &str = "pinfold.toml";
@@ -48,10 +53,54 @@ pub fn stays_in_its_directory(path: PathBuf) -> Result<PathBuf> {
     Ok(path)
 }
 
-/// Reads the file at `path`, which messages call `name`.
-pub fn read(path: &Path, name: String) -> Result<Reading> {
-    let decoded = bytes_of(path).and_then(|bytes| text::decode(&bytes));
-    let decoded = decoded.with_context(|| format!("cannot read {name}"))?;
+/// How a file comes to be read.
+#[derive(Clone, Copy)]
+struct Origin<'a> {
+    /// Where child workflows are found. Absent where there may be none.
+    root: Option<&'a Path>,
+    allowance: &'a Allowance,
+    /// The child workflows on the way to this file, and itself if it is one.
+    callers: &'a [RepoPath],
+    caller: Option<&'a pinfold::Caller>,
+}
+
+/// Bounds how far matrices and child workflows multiply a file.
+#[derive(Default)]
+struct Allowance(Cell<usize>);
+
+impl Allowance {
+    const SIZE: ByteSize = ByteSize(128 << 20);
+    const FOR_EACH_COPY: usize = 1024;
+
+    fn take(&self, bytes: usize) -> Result<()> {
+        self.0.set(self.0.get() + bytes + Self::FOR_EACH_COPY);
+        ensure!(
+            self.0.get() as u64 <= Self::SIZE.0,
+            "with its matrices and child workflows written out, the file would be larger than {}",
+            Self::SIZE
+        );
+        Ok(())
+    }
+}
+
+/// Reads the file at `path`, which messages call `name`, for jobs that work in `root`.
+pub fn read(path: &Path, name: String, root: &Path) -> Result<Reading> {
+    let origin = Origin {
+        root: Some(root),
+        allowance: &Allowance::default(),
+        callers: &[],
+        caller: None,
+    };
+    let bytes = dirs::open_regular(path)
+        .map_err(Into::into)
+        .and_then(bytes_of);
+    bytes
+        .and_then(|bytes| read_bytes(&bytes, name.clone(), origin))
+        .with_context(|| format!("cannot read {name}"))
+}
+
+fn read_bytes(bytes: &[u8], name: String, origin: Origin<'_>) -> Result<Reading> {
+    let decoded = text::decode(bytes)?;
     let problems = Problems::default();
     if decoded.guessed {
         let first = decoded
@@ -62,10 +111,8 @@ pub fn read(path: &Path, name: String) -> Result<Reading> {
         problems.warning(&(first..first + 1), message, "save it as UTF-8");
     }
     let tree = toml_tree::parse(&decoded.text, &problems);
-    let workflow = tree.map(|tree| pinfold::lower(&tree, &problems));
-    if let Some(workflow) = &workflow {
-        check_needs(&workflow.jobs, &problems);
-    }
+    let workflow =
+        tree.map(|tree| pinfold::lower(node::Item::root(&tree, &decoded.text, &problems), origin));
     Ok(Reading {
         workflow: workflow.filter(|_| !problems.has_errors()),
         problems: problems.in_file_order(),
@@ -76,11 +123,9 @@ pub fn read(path: &Path, name: String) -> Result<Reading> {
     })
 }
 
-fn bytes_of(path: &Path) -> Result<Vec<u8>> {
+fn bytes_of(file: File) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    dirs::open_regular(path)?
-        .take(LARGEST_FILE.0 + 1)
-        .read_to_end(&mut bytes)?;
+    file.take(LARGEST_FILE.0 + 1).read_to_end(&mut bytes)?;
     ensure!(
         bytes.len() as u64 <= LARGEST_FILE.0,
         "it is larger than the limit of {LARGEST_FILE}"

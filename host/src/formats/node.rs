@@ -1,16 +1,19 @@
 //! A parsed file as a tree with positions, and typed access that reports instead of stopping.
 
 use std::fmt::Display;
+use std::num::NonZeroUsize;
 use std::str::FromStr;
 
 use crate::text::{list, nearest};
 use crate::workflow::{Problems, Span};
 
+#[derive(Clone)]
 pub struct Node {
     pub span: Span,
     pub value: Value,
 }
 
+#[derive(Clone)]
 pub enum Value {
     Text(String),
     Integer(i64),
@@ -21,10 +24,55 @@ pub enum Value {
     Table(Vec<Entry>),
 }
 
+#[derive(Clone)]
 pub struct Entry {
     pub key: String,
     pub key_span: Span,
     pub node: Node,
+}
+
+impl Node {
+    /// For a tree that has no positions of its own.
+    pub fn place_at(&mut self, span: &Span) {
+        self.span = span.clone();
+        match &mut self.value {
+            Value::List(nodes) => nodes.iter_mut().for_each(|node| node.place_at(span)),
+            Value::Table(entries) => {
+                for entry in entries {
+                    entry.key_span = span.clone();
+                    entry.node.place_at(span);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub fn edit_texts(&mut self, edit: &impl Fn(&mut String)) {
+        match &mut self.value {
+            Value::Text(text) => edit(text),
+            Value::List(nodes) => nodes.iter_mut().for_each(|node| node.edit_texts(edit)),
+            Value::Table(entries) => {
+                for entry in entries {
+                    edit(&mut entry.key);
+                    entry.node.edit_texts(edit);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// About as many bytes as it would take in a file.
+    pub fn size(&self) -> usize {
+        8 + match &self.value {
+            Value::Text(text) => text.len(),
+            Value::List(nodes) => nodes.iter().map(Self::size).sum(),
+            Value::Table(entries) => entries
+                .iter()
+                .map(|entry| entry.key.len() + entry.node.size())
+                .sum(),
+            _ => 0,
+        }
+    }
 }
 
 /// A value under a key. An accessor that returns nothing has reported why.
@@ -34,15 +82,18 @@ pub struct Item<'a> {
     pub key_span: &'a Span,
     pub node: &'a Node,
     pub problems: &'a Problems,
+    /// The text of the file.
+    pub source: &'a str,
 }
 
 impl<'a> Item<'a> {
-    pub fn root(node: &'a Node, problems: &'a Problems) -> Self {
+    pub fn root(node: &'a Node, source: &'a str, problems: &'a Problems) -> Self {
         Self {
             key: "the file",
             key_span: &node.span,
             node,
             problems,
+            source,
         }
     }
 
@@ -52,6 +103,29 @@ impl<'a> Item<'a> {
 
     pub fn key_error(self, message: impl Into<String>, help: impl Into<String>) {
         self.problems.error(self.key_span, message, help);
+    }
+
+    /// Where a part of this value's `text` is in the file. Quotes and escapes shift it, so it is
+    /// looked for. In a very long value that would take too long.
+    pub fn span_within(self, text: &str, part: &Span) -> Span {
+        let whole = &self.node.span;
+        let found = || {
+            let written = self
+                .source
+                .get(whole.clone())
+                .filter(|written| written.len() < 1 << 16)?;
+            let piece = text.get(part.clone()).filter(|piece| !piece.is_empty())?;
+            let earlier = text[..part.start].matches(piece).count();
+            let quotes = if written.starts_with("'''") || written.starts_with("\"\"\"") {
+                3
+            } else {
+                1
+            };
+            let start =
+                whole.start + quotes + written.get(quotes..)?.match_indices(piece).nth(earlier)?.0;
+            Some(start..start + piece.len())
+        };
+        found().unwrap_or_else(|| whole.clone())
     }
 
     fn expected<T>(self, kind: &str, help: &str) -> Option<T> {
@@ -92,6 +166,41 @@ impl<'a> Item<'a> {
             Value::Flag(flag) => Some(flag),
             _ => self.expected("true or false", "write true or false, without quotes"),
         }
+    }
+
+    pub fn positive(self) -> Option<NonZeroUsize> {
+        let number = self.scalar()?.parse().ok();
+        if number.is_none() {
+            self.error(
+                format!("`{}` takes a whole number above zero", self.key),
+                "write one, such as 2",
+            );
+        }
+        number
+    }
+
+    /// A number that JSON would spell otherwise, such as `1.10`, stays text.
+    pub fn json(self) -> serde_json::Value {
+        match &self.node.value {
+            Value::Integer(number) => (*number).into(),
+            Value::Flag(flag) => (*flag).into(),
+            Value::Literal(text) => match text.parse::<serde_json::Number>() {
+                Ok(number) if number.to_string() == *text => number.into(),
+                _ => text.as_str().into(),
+            },
+            Value::Text(_) => self.text().into(),
+            Value::List(_) => self.each().map(Self::json).collect(),
+            Value::Table(_) => self
+                .entries()
+                .map(|entry| (entry.key, entry.json()))
+                .collect(),
+        }
+    }
+
+    /// Looks at one key, if this is a table.
+    pub fn peek(self, key: &str) -> Option<Self> {
+        self.is_table()
+            .then(|| self.entries().find(|item| item.key == key))?
     }
 
     /// A value whose parser says in its error what to write instead.
@@ -141,7 +250,7 @@ impl<'a> Item<'a> {
             key: &entry.key,
             key_span: &entry.key_span,
             node: &entry.node,
-            problems: self.problems,
+            ..self
         })
     }
 
@@ -181,7 +290,9 @@ pub struct Fields<'a> {
 
 impl<'a> Fields<'a> {
     pub fn get(&mut self, key: &'static str) -> Option<Item<'a>> {
-        self.known.push(key);
+        if !self.known.contains(&key) {
+            self.known.push(key);
+        }
         self.items.iter().find(|item| item.key == key).copied()
     }
 

@@ -34,6 +34,16 @@ pub struct Checkout {
 }
 
 impl Checkout {
+    /// What trust and secrets are kept by: git's common directory, which worktrees share, or
+    /// outside git the root.
+    pub fn identity(&self) -> PathBuf {
+        crate::dirs::resolve(
+            self.repository
+                .as_ref()
+                .map_or(&self.root, |repository| &repository.common_dir),
+        )
+    }
+
     pub fn at(root: &Path) -> Result<Self> {
         let root = root
             .canonicalize()

@@ -1,31 +1,90 @@
 //! From the names on a command line to an event and its jobs.
 
+use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
+
 use anyhow::{Result, bail};
+use serde_json::{Map, Value};
 
 use crate::text::{list, nearest};
-use crate::workflow::{Hook, Job, MANUAL, Workflow, in_running_order};
+use crate::workflow::{
+    Conditions, Defaults, EventSettings, Hook, Job, MANUAL, Workflow, in_running_order,
+};
 
-pub struct Choice<'a> {
+#[derive(Default)]
+pub struct Choice {
     pub event: String,
-    /// The user named jobs, so the event's own conditions do not apply.
     pub is_by_name: bool,
-    /// Each comes after its needs.
-    pub jobs: Vec<&'a Job>,
+    /// With the workflow's own filled in.
+    pub settings: EventSettings,
+    pub defaults: Arc<Defaults>,
+    /// Each comes after its needs, and the failure handlers last.
+    pub jobs: Vec<Arc<Job>>,
+    /// The secrets that any job of the workflow names.
+    pub secrets: BTreeSet<String>,
+    /// The inputs that only the workflow's other jobs read.
+    pub idle_inputs: HashSet<String>,
 }
 
-impl<'a> Choice<'a> {
-    pub fn of_event(workflow: &'a Workflow, event: &str) -> Self {
-        let jobs = in_running_order(&workflow.jobs, |job| job.on.iter().any(|on| on == event));
+impl Choice {
+    /// For jobs that no file declares.
+    pub fn of_jobs(event: &str, jobs: Vec<Arc<Job>>) -> Self {
+        Self {
+            event: event.to_owned(),
+            is_by_name: true,
+            jobs,
+            ..Self::default()
+        }
+    }
+
+    pub fn of_event(workflow: &Workflow, event: &str) -> Self {
+        Self::among(workflow, event, |job| job.on.iter().any(|on| on == event))
+    }
+
+    fn among(workflow: &Workflow, event: &str, is_wanted: impl Fn(&Job) -> bool) -> Self {
+        let mut settings = workflow.events.get(event).cloned().unwrap_or_default();
+        settings.mode = settings.mode.or(Some(workflow.mode));
+        let mut jobs = in_running_order(&workflow.jobs, is_wanted);
+        settings.handler = settings
+            .handler
+            .or_else(|| workflow.handler.clone())
+            .filter(|_| !jobs.is_empty());
+        let handlers: HashSet<_> = jobs
+            .iter()
+            .filter_map(|job| job.handler.clone())
+            .chain(settings.handler.clone())
+            .collect();
+        jobs.extend(
+            workflow
+                .jobs
+                .iter()
+                .filter(|job| handlers.contains(&job.name))
+                .cloned(),
+        );
+        let inputs_of = |jobs: &[Arc<Job>]| {
+            jobs.iter()
+                .flat_map(|job| job.inputs.keys().cloned())
+                .collect::<HashSet<_>>()
+        };
         Self {
             event: event.to_owned(),
             is_by_name: false,
+            defaults: Arc::clone(&workflow.defaults),
+            secrets: workflow
+                .jobs
+                .iter()
+                .flat_map(|job| job.all_secrets())
+                .cloned()
+                .collect(),
+            idle_inputs: &inputs_of(&workflow.jobs) - &inputs_of(&jobs),
+            settings,
             jobs,
         }
     }
 
     /// A lone name is an event if there is one by that name, and otherwise a job.
-    pub fn of_names(workflow: &'a Workflow, names: &[String]) -> Result<Self> {
-        let is_job = |name: &str| workflow.jobs.iter().any(|job| job.name.as_str() == name);
+    pub fn of_names(workflow: &Workflow, names: &[String]) -> Result<Self> {
+        let is_job = |name: &str| workflow.jobs.iter().any(|job| job.answers_to(name));
         let is_event = |name: &str| {
             workflow.event_names().any(|event| event == name)
                 || (!is_job(name) && (name == MANUAL || Hook::named(name).is_some()))
@@ -37,7 +96,11 @@ impl<'a> Choice<'a> {
         }
         if let Some(name) = names.iter().find(|name| !is_job(name)) {
             let jobs = workflow.jobs.iter().map(|job| job.name.as_str());
-            match nearest(name, jobs.clone().chain(workflow.event_names())) {
+            let matrices = workflow.jobs.iter().map(|job| job.written_name().as_str());
+            match nearest(
+                name,
+                jobs.clone().chain(matrices).chain(workflow.event_names()),
+            ) {
                 _ if is_event(name) => bail!(
                     "`{name}` is an event, and an event is run alone; name one event, or only jobs"
                 ),
@@ -48,11 +111,33 @@ impl<'a> Choice<'a> {
                 ),
             }
         }
-        let is_named = |job: &Job| names.iter().any(|name| name == job.name.as_str());
+        let is_named = |job: &Job| names.iter().any(|name| job.answers_to(name));
+        if let Some(handler) = workflow
+            .jobs
+            .iter()
+            .find(|job| job.is_handler && is_named(job))
+        {
+            bail!(
+                "`{}` is a failure handler, and runs only as one",
+                handler.name
+            );
+        }
+        let mut choice = Self::among(workflow, MANUAL, is_named);
+        // The user named the jobs, so the event's own conditions do not apply.
+        choice.settings = EventSettings {
+            conditions: Conditions::default(),
+            fail_mode: Default::default(),
+            ..choice.settings
+        };
         Ok(Self {
-            event: MANUAL.to_owned(),
             is_by_name: true,
-            jobs: in_running_order(&workflow.jobs, is_named),
+            ..choice
         })
+    }
+
+    pub fn inputs(&self, given: &Map<String, Value>) -> Result<Map<String, Value>> {
+        self.defaults
+            .inputs
+            .resolve(given, |name| !self.idle_inputs.contains(name))
     }
 }

@@ -1,13 +1,15 @@
 //! Works out what a run will do, before it does anything: which jobs, on which files, in what order.
 
 mod choice;
+mod conditions;
+mod graph;
 mod ordering;
 mod selection;
 mod situation;
 mod subject;
 
-use std::collections::{BTreeSet, HashMap};
-use std::num::NonZeroUsize;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use anyhow::Result;
 use pinfold_checks::{Basis, Scope};
@@ -15,31 +17,42 @@ use pinfold_checks::{Basis, Scope};
 use crate::git::Checkout;
 use crate::policy::{Ask, Standing, asks_of};
 use crate::repo_path::RepoPath;
-use crate::schedule::{Admission, AfterFailure, JobId, Node, Scheduler};
 use crate::text::list;
-use crate::workflow::{About, Action, Hook, IfFailed, Job, Mode};
+use crate::workflow::{About, Contexts, Defaults, EventSettings, Hook, Job, Mode, Phase};
 
 pub use choice::Choice;
+pub use conditions::is_not_met;
+pub use graph::{Edge, Graph};
 use selection::Selector;
-pub use situation::{Situation, is_true};
 pub use subject::{Focus, Subject};
 
-pub struct Plan<'a> {
+pub struct Plan {
     pub event: String,
     pub hook: Option<Hook>,
-    pub mode: Mode,
-    /// Each job comes after its needs. Its position is its [`JobId`].
-    pub jobs: Vec<PlannedJob<'a>>,
+    pub settings: EventSettings,
+    defaults: Arc<Defaults>,
+    /// What all its expressions can see: the inputs, the trigger, and a caller's variables.
+    pub contexts: Contexts,
+    /// Each job comes after its needs, and the failure handlers last.
+    pub jobs: Vec<PlannedJob>,
     /// Files that jobs run on the strength of an approval, which no other job may change meanwhile.
     pub pinned: Vec<RepoPath>,
+    /// The names of the workflow's secrets. No job gets one of these among the user's variables.
+    pub withheld: BTreeSet<String>,
 }
 
-pub struct PlannedJob<'a> {
-    pub job: &'a Job,
-    pub needs: Vec<(JobId, IfFailed)>,
+#[derive(Clone)]
+pub struct PlannedJob {
+    pub job: Arc<Job>,
     /// Sorted. Absent if the job has no selection.
     pub files: Option<Vec<RepoPath>>,
+    /// For each built-in that is one step among others, by its position, the files that it takes.
+    pub files_of_checks: BTreeMap<usize, Vec<RepoPath>>,
+    /// The work tree has the very bytes that it is to judge.
+    pub sees_work_tree: bool,
     pub works_in_place: bool,
+    /// Its view need hold only [`Plan::files_of_builtins`].
+    pub is_narrow: bool,
     pub asks: Vec<Ask>,
     pub standing: Standing,
     /// Why the job will not run, even if its needs succeed.
@@ -63,67 +76,44 @@ impl Hold {
     }
 }
 
-impl<'a> Plan<'a> {
+impl Plan {
     /// Every job that asks for something starts out blocked. See [`PlannedJob::grant`].
     pub fn new(
-        choice: Choice<'a>,
-        mode: Mode,
+        choice: Choice,
+        contexts: Contexts,
         subject: &Subject,
         checkout: &Checkout,
     ) -> Result<Self> {
-        let Choice { event, jobs, .. } = choice;
-        let hook = Hook::named(&event);
+        let hook = Hook::named(&choice.event);
         let has_message = hook.is_some_and(|hook| hook.about == About::Message);
-        let positions: HashMap<_, _> = jobs
-            .iter()
-            .enumerate()
-            .map(|(position, job)| (&job.name, JobId(position)))
-            .collect();
         let mut selector = Selector::new(subject, checkout)?;
-        let plan_job = |job: &&'a Job| {
-            let files = job.has_selection(has_message).then(|| selector.select(job));
-            let has_no_work = files.as_ref().is_some_and(Vec::is_empty)
-                && (job.action.needs_files() || !selector.loses_a_file(job));
-            let lacks_message = matches!(&job.action, Action::Builtin(builtin) if builtin.check.scope() == Scope::Message && !has_message);
-            let skipped = (job.platforms.mismatch())
-                .or_else(|| has_no_work.then(|| "no files match".to_owned()))
-                .or_else(|| {
-                    lacks_message.then(|| {
-                        "it checks a commit message, so it belongs on commit-msg".to_owned()
-                    })
-                });
-            // In place it would judge other bytes than are being committed or pushed.
-            let judged = files.as_ref().or(subject.candidates.as_ref());
-            let needs_view = judged
-                .into_iter()
-                .flatten()
-                .any(|path| subject.content.differs_from_work_tree(path));
-            let asks = asks_of(job);
-            let blocked = || {
-                (!asks.is_empty())
-                    .then(|| Hold::Blocked(format!("it needs trust to {}", list(&asks))))
-            };
-            PlannedJob {
-                needs: job
-                    .needs
-                    .iter()
-                    .map(|need| (positions[&need.job], need.if_failed))
-                    .collect(),
-                held: skipped.map(Hold::Skipped).or_else(blocked),
-                works_in_place: job.prefers_to_work_in_place() && !needs_view,
-                standing: Standing::Unknown,
-                job,
-                files,
-                asks,
-            }
-        };
-        Ok(Self {
-            jobs: jobs.iter().map(plan_job).collect(),
-            event,
-            hook,
-            mode,
+        let plan_job = |job| PlannedJob::new(job, has_message, subject, &mut selector);
+        let mut plan = Self {
+            jobs: choice.jobs.into_iter().map(plan_job).collect(),
+            event: choice.event,
+            settings: choice.settings,
+            defaults: choice.defaults,
+            withheld: choice.secrets,
             pinned: Vec::new(),
-        })
+            contexts,
+            hook,
+        };
+        plan.apply_conditions(checkout.repository.as_ref(), &BTreeMap::new());
+        Ok(plan)
+    }
+
+    /// By their names or tags.
+    pub fn skip_named(&mut self, names: &[String]) {
+        for planned in &mut self.jobs {
+            let is_named = names
+                .iter()
+                .any(|name| planned.job.answers_to(name) || planned.job.tags.contains(name));
+            planned.skip(is_named.then(|| "you asked to skip it".to_owned()));
+        }
+    }
+
+    pub fn mode(&self) -> Mode {
+        self.settings.mode.unwrap_or_default()
     }
 
     pub fn is_about_a_commit(&self) -> bool {
@@ -132,9 +122,12 @@ impl<'a> Plan<'a> {
 
     /// The files that built-ins open. Their views hold no others.
     pub fn files_of_builtins(&self) -> BTreeSet<RepoPath> {
-        let opens_files = |planned: &&PlannedJob<'_>| {
+        let opens_files = |planned: &&PlannedJob| {
             planned.held.is_none()
-                && matches!(&planned.job.action, Action::Builtin(builtin) if builtin.check.basis() != Basis::Names)
+                && planned
+                    .job
+                    .builtin()
+                    .is_some_and(|builtin| builtin.check.basis() != Basis::Names)
         };
         self.jobs
             .iter()
@@ -142,40 +135,74 @@ impl<'a> Plan<'a> {
             .flat_map(|planned| planned.files.iter().flatten().cloned())
             .collect()
     }
-
-    pub fn scheduler(&self, slots: Option<NonZeroUsize>, fail_fast: bool) -> Scheduler {
-        let nodes = self
-            .jobs
-            .iter()
-            .zip(ordering::turns(self))
-            .map(|(planned, after)| Node {
-                needs: planned.needs.clone(),
-                after,
-                priority: planned.job.priority,
-                admission: match planned.held {
-                    None => Admission::Run,
-                    Some(Hold::Skipped(_)) => Admission::Skip,
-                    Some(Hold::Blocked(_) | Hold::Lapsed) => Admission::Block,
-                },
-            });
-        let slots = match self.mode {
-            Mode::Parallel => slots.unwrap_or_else(default_slots),
-            Mode::Piped | Mode::Follow => NonZeroUsize::MIN,
-        };
-        let stops = fail_fast || self.mode == Mode::Piped;
-        Scheduler::new(
-            nodes.collect(),
-            slots,
-            if stops {
-                AfterFailure::Stop
-            } else {
-                AfterFailure::GoOn
-            },
-        )
-    }
 }
 
-impl PlannedJob<'_> {
+impl PlannedJob {
+    fn new(
+        job: Arc<Job>,
+        has_message: bool,
+        subject: &Subject,
+        selector: &mut Selector<'_>,
+    ) -> Self {
+        let files = job
+            .has_selection(has_message)
+            .then(|| selector.select(&job, job.builtin()));
+        let checks = job
+            .actions()
+            .enumerate()
+            .filter_map(|(position, action)| Some((position, action.builtin()?)));
+        let files_of_checks = checks
+            .filter(|(_, check)| {
+                job.builtin().is_none()
+                    && check.takes_files()
+                    && (job.selection.filters() || !has_message)
+            })
+            .map(|(position, check)| (position, selector.select(&job, Some(check))))
+            .collect();
+        let mut main_steps = job.steps.iter().filter(|step| step.phase == Phase::Steps);
+        let has_no_work = files.as_ref().is_some_and(Vec::is_empty)
+            && (main_steps.all(|step| step.action.needs_files()) || !selector.loses_a_file(&job));
+        let lacks_message = !has_message
+            && job
+                .builtin()
+                .is_some_and(|builtin| builtin.check.scope() == Scope::Message);
+        let skipped = (job.platforms.mismatch())
+            .or_else(|| has_no_work.then(|| "no files match".to_owned()))
+            .or_else(|| {
+                lacks_message
+                    .then(|| "it checks a commit message, so it belongs on commit-msg".to_owned())
+            });
+        // In place it would judge other bytes than are being committed or pushed.
+        let judged = files
+            .as_ref()
+            .filter(|_| job.children().next().is_none())
+            .or(subject.candidates.as_ref());
+        let sees_work_tree = !judged
+            .into_iter()
+            .flatten()
+            .any(|path| subject.content.differs_from_work_tree(path));
+        let asks = asks_of(&job);
+        let blocked = || {
+            (!asks.is_empty()).then(|| Hold::Blocked(format!("it needs trust to {}", list(&asks))))
+        };
+        Self {
+            held: skipped.map(Hold::Skipped).or_else(blocked),
+            is_narrow: job.builtin().is_some() || job.only_calls(),
+            standing: Standing::Unknown,
+            works_in_place: sees_work_tree && job.prefers_to_work_in_place(),
+            sees_work_tree,
+            files_of_checks,
+            job,
+            files,
+            asks,
+        }
+    }
+
+    pub fn set_site(&mut self, sees_work_tree: bool) {
+        self.sees_work_tree = sees_work_tree;
+        self.works_in_place = sees_work_tree && self.job.prefers_to_work_in_place();
+    }
+
     pub fn is_blocked(&self) -> bool {
         matches!(self.held, Some(Hold::Blocked(_) | Hold::Lapsed))
     }
@@ -202,10 +229,4 @@ impl PlannedJob<'_> {
             self.held = Some(Hold::Skipped(reason));
         }
     }
-}
-
-/// More than there are processors, since many jobs only wait.
-fn default_slots() -> NonZeroUsize {
-    let processors = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-    NonZeroUsize::MIN.saturating_add((2 * processors).max(8) - 1)
 }

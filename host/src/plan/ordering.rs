@@ -2,48 +2,64 @@
 
 use std::collections::HashMap;
 
-use super::{Plan, PlannedJob};
+use super::PlannedJob;
+use crate::repo_path::RepoPath;
 use crate::schedule::JobId;
 use crate::workflow::Hook;
 
-/// For each job, the earlier ones that must end first.
-pub fn turns(plan: &Plan<'_>) -> Vec<Vec<JobId>> {
-    let mut last_writers = HashMap::new();
-    let mut last_editor = None;
-    let (mut watchers, mut stagers) = (Vec::new(), Vec::new());
-    let turn = |(position, planned): (usize, &PlannedJob<'_>)| {
-        let (id, mut after) = (JobId(position), Vec::new());
+#[derive(Default)]
+pub struct Turns {
+    hook: Option<Hook>,
+    last_writers: HashMap<RepoPath, JobId>,
+    last_in_workspace: HashMap<String, JobId>,
+    last_editor: Option<JobId>,
+    watchers: Vec<JobId>,
+    stagers: Vec<JobId>,
+}
+
+impl Turns {
+    pub fn new(hook: Option<Hook>) -> Self {
+        Self {
+            hook,
+            ..Self::default()
+        }
+    }
+
+    /// The earlier jobs that must end before this one starts.
+    pub fn next(&mut self, id: JobId, planned: &PlannedJob) -> Vec<JobId> {
+        let (job, mut after) = (&planned.job, Vec::new());
         if planned.held.is_some() {
             return after;
         }
-        if plan.hook.is_some_and(Hook::has_file_argument) {
-            after.extend(last_editor);
-            last_editor = if planned.job.may_write() {
-                Some(id)
-            } else {
-                last_editor
-            };
+        if self.hook.is_some_and(Hook::has_file_argument) {
+            after.extend(self.last_editor);
+            if job.may_write() {
+                self.last_editor = Some(id);
+            }
         }
-        let written = planned
-            .files
-            .iter()
-            .flatten()
-            .filter(|_| planned.job.may_write());
-        after.extend(written.filter_map(|path| last_writers.insert(path.clone(), id)));
+        let written = planned.files.iter().flatten().filter(|_| job.may_write());
+        after.extend(written.filter_map(|path| self.last_writers.insert(path.clone(), id)));
+        after.extend(
+            job.target
+                .workspace
+                .clone()
+                .and_then(|name| self.last_in_workspace.insert(name, id)),
+        );
         // A job that works in place on any file would be blamed for what another stages meanwhile.
-        let watches_all =
-            plan.is_about_a_commit() && planned.works_in_place && planned.files.is_none();
-        if planned.works_in_place && planned.job.stage_fixed {
-            after.extend(&watchers);
+        let stages = planned.works_in_place && job.stage_fixed;
+        if stages {
+            after.extend(&self.watchers);
         }
-        if watches_all {
-            after.extend(&stagers);
-            watchers.push(id);
+        if self.hook.is_some_and(Hook::is_about_a_commit)
+            && planned.works_in_place
+            && planned.files.is_none()
+        {
+            after.extend(&self.stagers);
+            self.watchers.push(id);
         }
-        stagers.extend((planned.works_in_place && planned.job.stage_fixed).then_some(id));
+        self.stagers.extend(stages.then_some(id));
         after.sort();
         after.dedup();
         after
-    };
-    plan.jobs.iter().enumerate().map(turn).collect()
+    }
 }

@@ -10,7 +10,7 @@ use super::Subject;
 use crate::git::{ChangeKind, Checkout};
 use crate::repo_path::RepoPath;
 use crate::view::Reader;
-use crate::workflow::{Action, Job};
+use crate::workflow::{Builtin, Job};
 
 pub struct Selector<'a> {
     subject: &'a Subject,
@@ -37,7 +37,8 @@ impl<'a> Selector<'a> {
         })
     }
 
-    pub fn select(&mut self, job: &Job) -> Vec<RepoPath> {
+    /// With a `check`, only the files that it applies to.
+    pub fn select(&mut self, job: &Job, check: Option<&Builtin>) -> Vec<RepoPath> {
         let Subject {
             content,
             candidates,
@@ -52,14 +53,14 @@ impl<'a> Selector<'a> {
             .iter()
             .flatten()
             .chain(all)
-            .filter(|path| job.selection.admits_name(path));
+            .filter(|path| job.selects_name(path));
         by_name
-            .filter(|path| self.has_wanted_type(job, path))
+            .filter(|path| self.has_wanted_type(job, check, path))
             .cloned()
             .collect()
     }
 
-    fn has_wanted_type(&mut self, job: &Job, path: &'a RepoPath) -> bool {
+    fn has_wanted_type(&mut self, job: &Job, check: Option<&Builtin>, path: &'a RepoPath) -> bool {
         let Some(mode) = *self
             .modes
             .entry(path)
@@ -74,7 +75,7 @@ impl<'a> Selector<'a> {
                 .or_insert_with(|| self.reader.borrow_mut().head(path, HEAD_LENGTH))
                 .clone()
         };
-        admits(job, &FileType::new(path.as_str(), mode, &head))
+        admits(job, check, &FileType::new(path.as_str(), mode, &head))
     }
 
     /// Whether the change deletes a file that the job would have selected.
@@ -87,17 +88,21 @@ impl<'a> Selector<'a> {
             .filter(|change| change.kind == ChangeKind::Deleted);
         deleted.any(|change| {
             let mode = change.old.as_ref().map_or(Mode::File, |old| old.mode);
-            job.selection.admits_name(&change.path)
-                && admits(job, &FileType::new(change.path.as_str(), mode, &Vec::new))
+            job.selects_name(&change.path)
+                && admits(
+                    job,
+                    job.builtin(),
+                    &FileType::new(change.path.as_str(), mode, &Vec::new),
+                )
         })
     }
 }
 
 /// Links and submodules are selected only on request, since most tools choke on them.
-fn admits(job: &Job, file: &FileType<'_>) -> bool {
-    let is_wanted_kind = match &job.action {
-        Action::Builtin(builtin) => builtin.check.applies_to(file),
-        _ => file.has("file") || !job.selection.types.is_empty(),
+fn admits(job: &Job, check: Option<&Builtin>, file: &FileType<'_>) -> bool {
+    let is_wanted_kind = match check {
+        Some(builtin) => builtin.check.applies_to(file),
+        None => file.has("file") || !job.selection.types.is_empty(),
     };
     is_wanted_kind && job.selection.admits_type(file)
 }

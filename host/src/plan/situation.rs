@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
 use crate::git::Repository;
+use crate::text::is_true;
 use crate::workflow::Test;
 
 pub struct Situation<'a> {
@@ -45,8 +46,4 @@ impl<'a> Situation<'a> {
             Test::Command(_) => return None,
         })
     }
-}
-
-pub fn is_true(value: &str) -> bool {
-    !(value.is_empty() || value == "0" || value.eq_ignore_ascii_case("false"))
 }

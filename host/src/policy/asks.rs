@@ -1,9 +1,10 @@
 //! What in a job needs the user's consent, and which keys mean anything where it runs.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use super::profile::{NetworkRule, Profile};
-use super::{Files, HostPattern};
+use super::{Files, HostPattern, Limits, names_variable};
 use crate::text::inert;
 use crate::workflow::{Isolation, Job, Place};
 
@@ -15,13 +16,20 @@ pub enum Ask {
     Write(String),
     Net(HostPattern),
     Variable(String),
+    Secret(String),
     Limit { name: &'static str, amount: String },
 }
 
 /// Empty for a job that anyone's repository may run.
 pub fn asks_of(job: &Job) -> Vec<Ask> {
+    let secrets = job
+        .all_secrets()
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .cloned()
+        .map(Ask::Secret);
     let Place::Sandbox(isolation) = job.place else {
-        return vec![Ask::Local];
+        return [Ask::Local].into_iter().chain(secrets).collect();
     };
     fn above<T: PartialOrd + ToString>(
         name: &'static str,
@@ -41,12 +49,50 @@ pub fn asks_of(job: &Job) -> Vec<Ask> {
     asks.extend(allow.write.iter().cloned().map(Ask::Write));
     asks.extend(allow.net.iter().cloned().map(Ask::Net));
     asks.extend(allow.env.iter().cloned().map(Ask::Variable));
+    asks.extend(secrets);
     asks.extend(above("memory", asked.memory, default.memory));
     asks.extend(above("disk", asked.disk, default.disk));
     asks.extend(above("output", asked.output, default.output));
     asks.extend(above("processes", asked.processes, default.processes));
     asks.extend(above("time", asked.time, default.time));
     asks
+}
+
+/// What `job` asks for that `holder`, which generates or calls it, does not have. Each completes
+/// "it asks to …".
+pub fn excess(job: &Job, holder: &Job) -> Vec<String> {
+    let (held, wanted, limits) = (asks_of(holder), Limits::of(job), Limits::of(holder));
+    fn fits<T: PartialOrd>(wanted: Option<T>, limit: Option<T>) -> bool {
+        limit.is_none() || wanted <= limit
+    }
+    let is_held = |ask: &Ask| match ask {
+        _ if held.contains(ask) => true,
+        Ask::Secret(_) => false,
+        _ if holder.place == Place::Local => true,
+        Ask::Read(path) => held.contains(&Ask::Write(path.clone())),
+        Ask::Net(_) => holder.place == Place::Sandbox(Isolation::Relaxed),
+        Ask::Variable(name) => names_variable(&holder.allow.env, name),
+        Ask::Limit { name: "memory", .. } => fits(wanted.memory, limits.memory),
+        Ask::Limit { name: "disk", .. } => fits(wanted.disk, limits.disk),
+        Ask::Limit { name: "output", .. } => fits(wanted.output, limits.output),
+        Ask::Limit {
+            name: "processes", ..
+        } => fits(wanted.processes, limits.processes),
+        Ask::Limit { name: "time", .. } => fits(wanted.time, limits.time),
+        Ask::Limit { .. } | Ask::Local | Ask::Profile(_) | Ask::Write(_) => false,
+    };
+    let mut excess: Vec<_> = asks_of(job)
+        .iter()
+        .filter(|ask| !is_held(ask))
+        .map(Ask::to_string)
+        .collect();
+    if excess.is_empty() && job.place > holder.place {
+        excess.push(format!("run as a {} job", job.place));
+    }
+    if job.stage_fixed && job.builtin().is_none() && !holder.stage_fixed {
+        excess.push("add its changes to your commits".to_owned());
+    }
+    excess
 }
 
 /// Completes "it asks to …". Safe for a terminal.
@@ -64,6 +110,7 @@ impl fmt::Display for Ask {
             Self::Write(path) => write!(formatter, "write \"{}\"", inert(path)),
             Self::Net(host) => write!(formatter, "connect to {host}"),
             Self::Variable(name) => write!(formatter, "read the variable {name}"),
+            Self::Secret(name) => write!(formatter, "use the secret {name}"),
             Self::Limit { name, amount } => write!(
                 formatter,
                 "use {amount} {}{name}",

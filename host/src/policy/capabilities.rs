@@ -1,5 +1,6 @@
 //! Everything that one job may use, from its profile and from what it asked for and was granted.
 
+use std::collections::BTreeSet;
 use std::env;
 use std::path::{Component, Path, PathBuf};
 
@@ -67,13 +68,15 @@ impl Capabilities {
     pub fn granted_to(
         job: &Job,
         works_in_place: bool,
+        withheld: &BTreeSet<String>,
         root: &Path,
         dirs: &UserDirs,
     ) -> Result<Self> {
         let mut capabilities = Self::by_place(job, root, dirs)?;
-        if job.action.builtin().is_some() {
+        capabilities.environment = variables_of_the_user(job, withheld);
+        if job.builtin().is_some() || job.only_calls() {
             capabilities.keeps_home = false;
-            capabilities.files = if job.may_write() {
+            capabilities.files = if job.may_write() && !job.only_calls() {
                 Files::View
             } else {
                 Files::ReadOnlyView
@@ -98,7 +101,7 @@ impl Capabilities {
                 (NetworkRule::Never, _) | (_, []) => Network::Closed,
                 (NetworkRule::ByGrant, hosts) => Network::Hosts(hosts.to_vec()),
             },
-            environment: variables(profile.environment.iter().chain(&job.allow.env)),
+            environment: Vec::new(),
             shown: Vec::new(),
             readable: Vec::new(),
             writable: Vec::new(),
@@ -138,7 +141,7 @@ impl Capabilities {
             keeps_home: false,
             native_tools: true,
             network: Network::Open,
-            environment: variables([&"*".to_owned()].into_iter()),
+            environment: Vec::new(),
             shown: Vec::new(),
             readable: Vec::new(),
             writable: dirs
@@ -152,18 +155,39 @@ impl Capabilities {
     }
 }
 
-fn variables<'a>(patterns: impl Iterator<Item = &'a String> + Clone) -> Vec<(String, String)> {
-    let is_listed = |name: &str| {
-        patterns
-            .clone()
-            .any(|pattern| match pattern.strip_suffix('*') {
-                Some(start) => name.starts_with(start),
-                None => name == pattern,
-            })
+/// Patterns for the user's variables that a job's expressions may name, or with no job the file's.
+pub fn variables_passed_to(job: Option<&Job>) -> Vec<String> {
+    let usual = |isolation| Profile::of(isolation).environment.as_slice();
+    match job.map(|job| (job.place, &job.allow.env)) {
+        Some((Place::Sandbox(isolation), granted)) => [usual(isolation), granted].concat(),
+        // It has them all, but a typo must not pass for one.
+        Some((Place::Local, _)) => [
+            usual(Isolation::Relaxed),
+            &["HOME", "PATH", "USER"].map(str::to_owned),
+        ]
+        .concat(),
+        None => usual(Isolation::default()).to_vec(),
+    }
+}
+
+pub fn names_variable(patterns: &[String], name: &str) -> bool {
+    patterns
+        .iter()
+        .any(|pattern| match pattern.strip_suffix('*') {
+            Some(start) => name.starts_with(start),
+            None => name == pattern,
+        })
+}
+
+/// `withheld` are the names of secrets, which a job gets only by naming them as such.
+pub fn variables_of_the_user(job: &Job, withheld: &BTreeSet<String>) -> Vec<(String, String)> {
+    let patterns = variables_passed_to(Some(job));
+    let is_given = |name: &str| {
+        (job.place == Place::Local || names_variable(&patterns, name)) && !withheld.contains(name)
     };
     let as_text = env::vars_os()
         .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-    as_text.filter(|(name, _)| is_listed(name)).collect()
+    as_text.filter(|(name, _)| is_given(name)).collect()
 }
 
 enum Location {

@@ -8,9 +8,11 @@ mod network;
 mod profile;
 mod protected;
 
-pub use asks::{Ask, Key, asks_of, why_not_enforced};
+pub use asks::{Ask, Key, asks_of, excess, why_not_enforced};
 pub use budget::{Budget, Share};
-pub use capabilities::{Capabilities, Limits};
+pub use capabilities::{
+    Capabilities, Limits, names_variable, variables_of_the_user, variables_passed_to,
+};
 pub use dependencies::{DependencyKind, dependency_kinds, is_surely_installed, may_be_installed};
 pub use network::{HostPattern, Network};
 pub use profile::Files;

@@ -12,8 +12,9 @@ use serde::{Deserialize, Serialize, Serializer};
 pub use observer::Observer;
 pub use status::{JobStatus, RunStatus};
 
+use crate::digest::Digest;
 use crate::repo_path::RepoPath;
-use crate::workflow::JobName;
+use crate::workflow::{JobName, Phase};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RunId(pub String);
@@ -87,10 +88,22 @@ pub struct JobRecord {
     pub reason: Option<String>,
     pub exit_code: Option<i32>,
     pub attempts: u32,
+    /// Of its first attempt.
     pub started_at: Option<Moment>,
     pub finished_at: Option<Moment>,
+    pub attempt_history: Vec<AttemptRecord>,
+    /// Of its last attempt.
     #[serde(flatten)]
     pub details: JobDetails,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct AttemptRecord {
+    pub status: JobStatus,
+    pub reason: Option<String>,
+    pub exit_code: Option<i32>,
+    pub started_at: Moment,
+    pub finished_at: Option<Moment>,
 }
 
 impl JobRecord {
@@ -103,17 +116,29 @@ impl JobRecord {
             attempts: 0,
             started_at: None,
             finished_at: None,
+            attempt_history: Vec::new(),
             details: JobDetails::default(),
         }
+    }
+
+    /// Adds the next attempt, or replaces the one that was running.
+    pub fn note_attempt(&mut self, attempt: AttemptRecord) {
+        self.started_at.get_or_insert(attempt.started_at);
+        (self.exit_code, self.finished_at) = (attempt.exit_code, attempt.finished_at);
+        self.attempt_history
+            .pop_if(|last| last.status == JobStatus::Running);
+        self.attempt_history.push(attempt);
+        self.attempts = self.attempt_history.len() as u32;
     }
 
     pub fn duration(&self) -> Option<Duration> {
         Some(self.started_at?.until(self.finished_at?))
     }
 
-    /// The job failed, whether or not `ignore-failure` turned that into a success.
+    /// Its last attempt failed, even if another follows or `ignore-failure` makes it a success.
     pub fn went_wrong(&self) -> bool {
-        self.status == JobStatus::Failed || self.details.failure_ignored
+        matches!(self.status, JobStatus::Failed | JobStatus::Waiting)
+            || self.details.failure_ignored
     }
 }
 
@@ -131,6 +156,29 @@ pub struct JobDetails {
     pub diff: String,
     pub denials: Vec<Denial>,
     pub failure_ignored: bool,
+    /// Empty for a job with a single action.
+    pub steps: Vec<StepRecord>,
+    pub artifacts: Vec<Artifact>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StepRecord {
+    pub name: String,
+    pub id: Option<String>,
+    pub phase: Phase,
+    pub status: JobStatus,
+    pub reason: Option<String>,
+    pub exit_code: Option<i32>,
+    pub failure_ignored: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Artifact {
+    pub name: RepoPath,
+    /// Of its manifest in the store.
+    pub digest: Digest,
+    pub files: u64,
+    pub bytes: u64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -166,6 +214,23 @@ pub struct Changes {
     pub left: Vec<RepoPath>,
     /// Ignored by git, and kept for the job's dependents and its next run.
     pub kept: Vec<RepoPath>,
+}
+
+impl Changes {
+    pub fn all_mut(&mut self) -> impl Iterator<Item = &mut RepoPath> {
+        let Self {
+            applied,
+            staged,
+            waiting,
+            refused,
+            conflicts,
+            left,
+            kept,
+        } = self;
+        [applied, staged, waiting, refused, conflicts, left, kept]
+            .into_iter()
+            .flatten()
+    }
 }
 
 /// Something that the sandbox stopped. Its texts are safe for a terminal.

@@ -8,6 +8,8 @@ pub enum JobStatus {
     Pending,
     Ready,
     Running,
+    /// For its next attempt.
+    Waiting,
     Success,
     Failed,
     Skipped,
@@ -18,7 +20,10 @@ pub enum JobStatus {
 
 impl JobStatus {
     pub fn has_ended(self) -> bool {
-        !matches!(self, Self::Pending | Self::Ready | Self::Running)
+        !matches!(
+            self,
+            Self::Pending | Self::Ready | Self::Running | Self::Waiting
+        )
     }
 
     /// A need that ended so stops its dependents, unless the edge says `if-failed = "run"`.

@@ -3,27 +3,36 @@
 use serde_json::{Value, json};
 
 use super::console::{NOTABLE, STRONG, styled};
-use super::trust::quoted;
+use super::trust::{actions_of, quoted};
 use crate::plan::{Hold, Plan, PlannedJob};
 use crate::record::JobStatus;
 use crate::text::{count, inert, list};
 
-pub fn render(plan: &Plan<'_>) -> String {
+pub fn render(plan: &Plan) -> String {
     let mut text = format!(
         "{} for {} ({})\n",
         count(plan.jobs.len(), "job"),
         inert(&plan.event),
-        plan.mode
+        plan.mode()
     );
     for planned in &plan.jobs {
-        let job = planned.job;
+        let job = &planned.job;
         text += &format!("\n{} ({})\n", styled(STRONG, &job.name), job.place);
         text.extend(
             job.description
                 .iter()
                 .map(|description| format!("  about: {}\n", inert(description))),
         );
-        text += &quoted(&job.action.to_string());
+        text += &quoted(&actions_of(job));
+        text.extend(
+            job.condition
+                .iter()
+                .map(|condition| format!("  if: {}\n", inert(condition.source()))),
+        );
+        text.extend(job.is_handler.then_some("  runs only after a failure\n"));
+        text.extend(
+            (!job.tags.is_empty()).then(|| format!("  tags: {}\n", inert(&list(&job.tags)))),
+        );
         if !job.needs.is_empty() {
             text += &format!(
                 "  needs: {}\n",
@@ -44,7 +53,7 @@ pub fn render(plan: &Plan<'_>) -> String {
     text
 }
 
-fn status_of(planned: &PlannedJob<'_>) -> JobStatus {
+fn status_of(planned: &PlannedJob) -> JobStatus {
     match planned.held {
         None => JobStatus::Pending,
         Some(Hold::Skipped(_)) => JobStatus::Skipped,
@@ -52,17 +61,19 @@ fn status_of(planned: &PlannedJob<'_>) -> JobStatus {
     }
 }
 
-pub fn as_json(plan: &Plan<'_>) -> Value {
-    let describe = |planned: &PlannedJob<'_>| {
+pub fn as_json(plan: &Plan) -> Value {
+    let describe = |planned: &PlannedJob| {
         json!({
             "name": planned.job.name,
             "status": status_of(planned),
             "reason": planned.held.as_ref().map(Hold::reason),
             "profile": planned.job.place.to_string(),
             "needs": planned.job.needs.iter().map(|need| &need.job).collect::<Vec<_>>(),
+            "handler": planned.job.is_handler,
+            "tags": planned.job.tags,
             "files": planned.files,
             "asks": planned.asks.iter().map(ToString::to_string).collect::<Vec<_>>(),
         })
     };
-    json!({ "event": plan.event, "mode": plan.mode, "jobs": plan.jobs.iter().map(describe).collect::<Vec<_>>() })
+    json!({ "event": plan.event, "mode": plan.mode(), "jobs": plan.jobs.iter().map(describe).collect::<Vec<_>>() })
 }

@@ -51,9 +51,11 @@ fn job_line(job: &JobRecord, width: usize) -> String {
         JobStatus::Success => ("✓", GOOD),
         JobStatus::Failed => ("✗", BAD),
         JobStatus::Blocked | JobStatus::Cancelled | JobStatus::DepFailed => ("-", NOTABLE),
-        JobStatus::Skipped | JobStatus::Pending | JobStatus::Ready | JobStatus::Running => {
-            ("-", FAINT)
-        }
+        JobStatus::Skipped
+        | JobStatus::Pending
+        | JobStatus::Ready
+        | JobStatus::Running
+        | JobStatus::Waiting => ("-", FAINT),
     };
     let status = if job.details.failure_ignored {
         "ignored".to_owned()
@@ -84,6 +86,23 @@ pub fn notes(job: &JobRecord) -> Vec<String> {
     let mut notes: Vec<_> = lists
         .map(|(label, paths)| format!("{label}: {}", list(paths)))
         .collect();
+    let ignored = job.details.steps.iter().filter(|step| step.failure_ignored);
+    notes.extend(ignored.map(|step| {
+        inert(&format!(
+            "ignored: step `{}`: {}",
+            step.name,
+            step.reason.as_deref().unwrap_or_default()
+        ))
+        .into_owned()
+    }));
+    let artifacts = &job.details.artifacts;
+    notes.extend((!artifacts.is_empty()).then(|| {
+        format!(
+            "produced: {}",
+            list(artifacts.iter().map(|artifact| &artifact.name))
+        )
+    }));
+    notes.extend((job.attempts > 1).then(|| format!("{} attempts", job.attempts)));
     for denial in &job.details.denials {
         notes.push(format!(
             "{} {}: {}",

@@ -11,7 +11,7 @@ use crate::plan::Plan;
 use crate::policy::Ask;
 use crate::text::{count, inert};
 use crate::trust::{Fingerprint, Stance};
-use crate::workflow::Job;
+use crate::workflow::{Job, Step};
 
 const WIDTH: usize = 74;
 
@@ -38,7 +38,7 @@ pub enum State {
 
 impl Request<'_> {
     fn wishes(&self) -> impl Iterator<Item = String> {
-        let stages = self.job.stage_fixed && self.job.action.builtin().is_none();
+        let stages = self.job.stage_fixed && self.job.builtin().is_none();
         self.asks
             .iter()
             .map(Ask::to_string)
@@ -85,6 +85,26 @@ pub(super) fn quoted(text: &str) -> String {
     )
 }
 
+/// All that a job runs, with the jobs of the workflows that it calls. Not safe for a terminal.
+pub(super) fn actions_of(job: &Job) -> String {
+    let describe = |(position, step): (usize, &Step)| {
+        let heading = match job.steps.len() {
+            1 => String::new(),
+            _ => format!("# {}\n", job.step_name(position)),
+        };
+        let called = step
+            .action
+            .child()
+            .into_iter()
+            .flat_map(|child| &child.workflow.jobs);
+        let called: String = called
+            .map(|job| format!("# its job {}\n{}", job.name, actions_of(job)))
+            .collect();
+        format!("{heading}{}\n{called}", step.action)
+    };
+    job.steps.iter().enumerate().map(describe).collect()
+}
+
 fn title(job: &Job) -> String {
     wrapped(
         &format!("{:?}", job.name.as_str()),
@@ -105,19 +125,26 @@ fn wishes_of(job: &Job, wishes: impl Iterator<Item = String>) -> String {
 }
 
 /// For `pinfold run`, which asks about one run.
-pub fn of_blocked(plan: &Plan<'_>) -> String {
+pub fn of_blocked(plan: &Plan) -> String {
     let blocked = || plan.jobs.iter().filter(|planned| planned.is_blocked());
     let variables = |job: &Job| {
-        job.env
-            .iter()
-            .map(|(name, value)| format!("{name}={value:?}\n"))
+        let tables = job.env.iter().chain(job.steps.iter().map(|step| &step.env));
+        let variables = tables
+            .flat_map(|table| table.iter())
+            .map(|(name, value)| format!("{name}={:?}\n", value.source()));
+        variables
+            .chain(
+                job.inputs
+                    .iter()
+                    .map(|(name, default)| format!("inputs.{name} is by default {default}\n")),
+            )
             .collect::<String>()
     };
     let commands = blocked().map(|planned| {
-        title(planned.job) + &quoted(&format!("{}{}", variables(planned.job), planned.job.action))
+        title(&planned.job) + &quoted(&(variables(&planned.job) + &actions_of(&planned.job)))
     });
     let wishes =
-        blocked().map(|planned| wishes_of(planned.job, planned.asks.iter().map(Ask::to_string)));
+        blocked().map(|planned| wishes_of(&planned.job, planned.asks.iter().map(Ask::to_string)));
     commands.chain(["\n".to_owned()]).chain(wishes).collect()
 }
 

@@ -48,16 +48,29 @@ impl From<anyhow::Error> for Halt {
 pub struct Brake {
     reason: Arc<OnceLock<Halt>>,
     signal: CancellationToken,
+    outer: Option<Arc<Brake>>,
 }
 
 impl Brake {
+    /// One that this brake pulls, and that can also be pulled alone.
+    pub fn inner(&self) -> Self {
+        Self {
+            reason: Arc::default(),
+            signal: self.signal.child_token(),
+            outer: Some(self.clone().into()),
+        }
+    }
+
     pub fn pull(&self, reason: Halt) {
-        let _ = self.reason.set(reason);
+        let _ = self.reason.set(self.check().err().unwrap_or(reason));
         self.signal.cancel();
     }
 
     pub fn check(&self) -> Result<(), Halt> {
-        self.reason.get().cloned().map_or(Ok(()), Err)
+        match (self.reason.get(), &self.outer) {
+            (Some(reason), _) => Err(reason.clone()),
+            (None, outer) => outer.as_ref().map_or(Ok(()), |outer| outer.check()),
+        }
     }
 
     pub async fn pulled(&self) -> Halt {

@@ -36,7 +36,7 @@ struct Process {
 
 impl Family {
     /// Inherited by every descendant, so it finds those that have left both session and parent.
-    pub const MARKER: &str = "PINFOLD_ATTEMPT";
+    pub const MARKER: &str = "PINFOLD_JOB_MARK";
 
     pub fn new(leader: Option<u32>, marker: &str) -> Self {
         Self {

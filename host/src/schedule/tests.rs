@@ -15,7 +15,16 @@ fn needing(needs: &[usize]) -> Node {
 }
 
 fn scheduler(nodes: Vec<Node>, slots: usize, after_failure: AfterFailure) -> Scheduler {
-    Scheduler::new(nodes, NonZeroUsize::new(slots).unwrap(), after_failure)
+    let mut scheduler = Scheduler::new(Rules {
+        slots: NonZeroUsize::new(slots).unwrap(),
+        after_failure,
+        keeps_order: false,
+    });
+    scheduler.grow(Growth {
+        nodes,
+        needs: Vec::new(),
+    });
+    scheduler
 }
 
 fn started(decisions: &[Decision]) -> Vec<usize> {
@@ -81,20 +90,67 @@ fn a_repeated_end_changes_nothing() {
     assert_eq!(scheduler.handle(Event::Ended(JobId(0), Failed)), []);
 }
 
+#[test]
+fn a_job_that_waits_to_retry_frees_its_slot_unless_order_is_kept() {
+    for (keeps_order, meanwhile) in [(false, vec![1]), (true, vec![])] {
+        let mut scheduler = scheduler(vec![needing(&[]), needing(&[])], 1, AfterFailure::GoOn);
+        scheduler.rules.keeps_order = keeps_order;
+        scheduler.handle(Event::Begin);
+        assert_eq!(
+            started(&scheduler.handle(Event::Postponed(JobId(0)))),
+            meanwhile
+        );
+        assert!(started(&scheduler.handle(Event::Ended(JobId(1), Success))).is_empty());
+        assert_eq!(started(&scheduler.handle(Event::Due(JobId(0)))), [0]);
+    }
+}
+
+#[test]
+fn a_need_that_comes_later_wins_over_a_turn() {
+    let in_turn = Node {
+        after: vec![JobId(1)],
+        ..Node::default()
+    };
+    let mut scheduler = scheduler(
+        vec![needing(&[]), needing(&[0]), in_turn],
+        8,
+        AfterFailure::GoOn,
+    );
+    scheduler.handle(Event::Begin);
+    scheduler.grow(Growth {
+        nodes: vec![needing(&[0, 2])],
+        needs: vec![(JobId(1), (JobId(3), IfFailed::Skip))],
+    });
+    for (ended, next) in [(0, 2), (2, 3), (3, 1)] {
+        assert_eq!(
+            started(&scheduler.handle(Event::Ended(JobId(ended), Success))),
+            [next]
+        );
+    }
+}
+
+const POOL: Pool = Pool {
+    first: JobId(0),
+    size: NonZeroUsize::new(2).unwrap(),
+};
+
 /// Acyclic graphs whose edges lead to earlier jobs, each job with the way it ends if it runs.
 fn graphs() -> impl Strategy<Value = Vec<(Node, JobStatus)>> {
     let job = (
         prop::collection::vec((any::<Index>(), 0..5_u8), 0..4),
         -1..2_i32,
-        prop_oneof![8 => Just(Admission::Run), 1 => Just(Admission::Skip), 1 => Just(Admission::Block)],
+        prop_oneof![8 => Just(Admission::Run), 1 => Just(Admission::Skip), 1 => Just(Admission::Block), 2 => Just(Admission::Ask)],
+        prop::option::of(Just(POOL)),
         prop_oneof![6 => Just(Success), 2 => Just(Failed), 1 => Just(Skipped)],
     );
     prop::collection::vec(job, 0..40).prop_map(|jobs| {
         let mut graph = Vec::new();
-        for (position, (edges, priority, admission, outcome)) in jobs.into_iter().enumerate() {
+        for (position, (edges, priority, admission, pool, outcome)) in jobs.into_iter().enumerate()
+        {
             let mut node = Node {
                 priority,
                 admission,
+                pool,
                 ..Node::default()
             };
             for (target, kind) in edges.into_iter().filter(|_| position > 0) {
@@ -127,7 +183,7 @@ fn expected_statuses(graph: &[(Node, JobStatus)]) -> Vec<JobStatus> {
             _ if needs().any(|(status, _)| status == Blocked) => Blocked,
             Admission::Skip => Skipped,
             Admission::Block => Blocked,
-            Admission::Run => *outcome,
+            Admission::Run | Admission::Ask => *outcome,
         };
         statuses.push(status);
     }
@@ -149,15 +205,22 @@ proptest! {
         let mut scheduler = scheduler(nodes.clone(), slots, after_failure);
         let mut statuses = vec![Pending; nodes.len()];
         let (mut running, mut told_to_stop) = (Vec::new(), Vec::new());
+        let (mut asked, mut waiting, mut retried) = (Vec::new(), Vec::new(), Vec::new());
         let (mut interrupted, mut failed) = (false, false);
         let mut event = Event::Begin;
         for (step, pick) in picks.iter().cycle().enumerate() {
             for decision in scheduler.handle(event) {
-                let Decision::Set(job, status, cause) = decision else {
-                    let Decision::Stop(job, _) = decision else { unreachable!() };
-                    prop_assert_eq!(statuses[job.0], Running);
-                    told_to_stop.push(job);
-                    continue;
+                let (job, status, cause) = match decision {
+                    Decision::Set(job, status, cause) => (job, status, cause),
+                    Decision::Stop(job, _) => {
+                        prop_assert_eq!(statuses[job.0], Running);
+                        told_to_stop.push(job);
+                        continue;
+                    }
+                    Decision::Ask(job) => {
+                        asked.push(job);
+                        continue;
+                    }
                 };
                 prop_assert!(!statuses[job.0].has_ended(), "a job ends once");
                 prop_assert_ne!(cause, Some(Cause::Stuck));
@@ -175,13 +238,29 @@ proptest! {
                 statuses[job.0] = status;
             }
             prop_assert!(running.len() <= slots);
-            prop_assert!(running.len() == slots || !statuses.contains(&Ready), "no slot idles");
-            if running.is_empty() {
+            let pooled = running.iter().filter(|job| nodes[job.0].pool.is_some()).count();
+            prop_assert!(pooled <= POOL.size.get());
+            if let Some(job) = asked.pop() {
+                event = Event::Answered(job, Admission::Run);
+                continue;
+            }
+            let could_start = |(node, status): (&Node, &JobStatus)| {
+                *status == Ready && (node.pool.is_none() || pooled < POOL.size.get())
+            };
+            prop_assert!(running.len() == slots || !nodes.iter().zip(&statuses).any(could_start), "no slot idles");
+            waiting.retain(|job: &JobId| statuses[job.0] == Waiting);
+            if running.is_empty() && waiting.is_empty() {
                 break;
             }
-            event = if interrupt_at == Some(step) {
+event = if interrupt_at == Some(step) {
                 interrupted = true;
                 Event::Interrupt
+            } else if let Some(job) = waiting.pop_if(|_| running.is_empty() || pick.index(3) == 0) {
+                Event::Due(job)
+            } else if let Some(job) = running.pop_if(|job| pick.index(4) == 0 && !retried.contains(job)) {
+                retried.push(job);
+                waiting.push(job);
+                Event::Postponed(job)
             } else {
                 let job = running.swap_remove(pick.index(running.len()));
                 let status = if told_to_stop.contains(&job) { Cancelled } else { graph[job.0].1 };

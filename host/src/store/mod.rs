@@ -12,7 +12,7 @@ use rusqlite::{Connection, Row, TransactionBehavior, params};
 use serde::de::DeserializeOwned;
 
 use crate::dirs::{self, UserDirs};
-use crate::record::{JobRecord, Moment, RunHeader, RunId, RunRecord};
+use crate::record::{AttemptRecord, JobRecord, Moment, RunHeader, RunId, RunRecord};
 use crate::workflow::JobName;
 
 pub use logs::{LogWriter, log_path};
@@ -56,15 +56,21 @@ impl History {
             transaction
                 .prepare_cached("INSERT OR REPLACE INTO jobs (run, position, name, status, reason, attempts) VALUES (?, ?, ?, ?, ?, ?)")?
                 .execute(params![id.0, position, job.name.as_str(), status, job.reason, job.attempts])?;
-            if job.attempts > 0 {
-                let (started, finished) = (time(job.started_at), time(job.finished_at));
+            if let Some(attempt) = job.attempt_history.last() {
+                let AttemptRecord {
+                    status,
+                    reason,
+                    exit_code,
+                    started_at,
+                    finished_at,
+                } = attempt;
                 let details = serde_json::to_string(&job.details)?;
                 transaction
                     .prepare_cached(
                         "INSERT OR REPLACE INTO attempts (run, position, number, status, reason, exit_code, started_at, finished_at, details)
                          VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
                     )?
-                    .execute(params![id.0, position, job.attempts, status, job.reason, job.exit_code, started, finished, details])?;
+                    .execute(params![id.0, position, job.attempts, status.to_string(), reason, exit_code, started_at.0, time(*finished_at), details])?;
             }
         }
         Ok(transaction.commit()?)
@@ -100,25 +106,39 @@ impl History {
 
     pub fn with_jobs(&self, header: RunHeader) -> Result<RunRecord> {
         let mut statement = self.0.prepare(
-            "SELECT name, jobs.status, jobs.reason, exit_code, attempts, started_at, finished_at, details
-             FROM jobs LEFT JOIN attempts ON (attempts.run, attempts.position, number) = (jobs.run, jobs.position, jobs.attempts)
-             WHERE jobs.run = ? ORDER BY jobs.position",
+            "SELECT name, jobs.status, jobs.reason, attempts.status, attempts.reason, exit_code, started_at, finished_at, details, number
+             FROM jobs LEFT JOIN attempts USING (run, position) WHERE run = ? ORDER BY position, number",
         )?;
-        let jobs = statement
-            .query_and_then([&header.id.0], job_in)?
-            .collect::<Result<_>>()?;
+        let (mut rows, mut jobs) = (statement.query([&header.id.0])?, Vec::new());
+        while let Some(row) = rows.next()? {
+            let number: Option<u32> = row.get(9)?;
+            if number <= Some(1) {
+                let pending = JobRecord::pending(JobName::new(&row.get::<_, String>(0)?));
+                jobs.push(JobRecord {
+                    status: status_in(row, 1)?,
+                    reason: row.get(2)?,
+                    ..pending
+                });
+            }
+            if let Some(job) = jobs.last_mut().filter(|_| number.is_some()) {
+                job.note_attempt(attempt_in(row)?);
+                job.details = serde_json::from_str(&row.get::<_, String>(8)?)?;
+            }
+        }
         Ok(RunRecord { header, jobs })
     }
 }
 
-fn status_in<T: DeserializeOwned>(row: &Row<'_>) -> Result<T> {
-    Ok(serde_json::from_value(row.get::<_, String>(1)?.into())?)
+fn status_in<T: DeserializeOwned>(row: &Row<'_>, column: usize) -> Result<T> {
+    Ok(serde_json::from_value(
+        row.get::<_, String>(column)?.into(),
+    )?)
 }
 
 fn header_in(row: &Row<'_>) -> Result<RunHeader> {
     Ok(RunHeader {
         id: RunId(row.get(0)?),
-        status: status_in(row)?,
+        status: status_in(row, 1)?,
         event: row.get(2)?,
         root: OsStr::from_bytes(&row.get::<_, Vec<u8>>(3)?).into(),
         started_at: Moment(row.get(4)?),
@@ -126,15 +146,12 @@ fn header_in(row: &Row<'_>) -> Result<RunHeader> {
     })
 }
 
-fn job_in(row: &Row<'_>) -> Result<JobRecord> {
-    Ok(JobRecord {
-        name: JobName::new(&row.get::<_, String>(0)?),
-        status: status_in(row)?,
-        reason: row.get(2)?,
-        exit_code: row.get(3)?,
-        attempts: row.get(4)?,
-        started_at: row.get::<_, Option<_>>(5)?.map(Moment),
-        finished_at: row.get::<_, Option<_>>(6)?.map(Moment),
-        details: serde_json::from_str(row.get::<_, Option<String>>(7)?.as_deref().unwrap_or("{}"))?,
+fn attempt_in(row: &Row<'_>) -> Result<AttemptRecord> {
+    Ok(AttemptRecord {
+        status: status_in(row, 3)?,
+        reason: row.get(4)?,
+        exit_code: row.get(5)?,
+        started_at: Moment(row.get(6)?),
+        finished_at: row.get::<_, Option<_>>(7)?.map(Moment),
     })
 }

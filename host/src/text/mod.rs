@@ -2,11 +2,13 @@
 
 mod decode;
 mod escape;
+mod mask;
 mod rename;
 mod words;
 
 pub use decode::decode;
 pub use escape::{EscapeFilter, inert, inert_lines, is_unsafe, json};
+pub use mask::{Mask, Masker};
 pub use rename::Renamer;
 pub(crate) use words::display_as_serialized;
-pub use words::{count, list, nearest};
+pub use words::{count, is_true, list, nearest};

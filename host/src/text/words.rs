@@ -19,6 +19,10 @@ pub fn nearest<'a>(
     (distance <= tolerance).then_some(best)
 }
 
+pub fn is_true(value: &str) -> bool {
+    !(value.is_empty() || value == "0" || value.eq_ignore_ascii_case("false"))
+}
+
 /// `1 file`, `2 files`.
 pub fn count(amount: usize, noun: &str) -> String {
     format!("{amount} {noun}{}", if amount == 1 { "" } else { "s" })

@@ -7,15 +7,33 @@ use std::fmt::Write;
 use std::path::Path;
 
 use crate::text::json;
-use crate::workflow::{Action, Condition, IfFailed, Isolation, Job, Patterns, Place, Shell, Test};
+use crate::workflow::{
+    Action, Condition, Expression, IfFailed, Isolation, Job, Patterns, Place, Shell, Step, Test,
+};
+
+#[derive(Default)]
+struct Lines(String);
+
+impl Lines {
+    fn key(&mut self, name: &str, value: String) {
+        if !matches!(value.as_str(), "null" | "[]" | "{}" | "false" | "\"\"") {
+            let _ = writeln!(self.0, "{name} = {value}");
+        }
+    }
+
+    /// Indented, so that no script's text can pass for a key or for another part.
+    fn part(&mut self, title: &str, body: &str) {
+        let _ = writeln!(self.0, "{title}:");
+        self.0.extend(
+            body.split_terminator('\n')
+                .flat_map(|line| ["  ", line, "\n"]),
+        );
+    }
+}
 
 pub fn of(job: &Job, directory: &Path) -> String {
-    let mut text = String::new();
-    let mut key = |name: &str, value: String| {
-        if !matches!(value.as_str(), "null" | "[]" | "{}" | "false" | "\"\"") {
-            let _ = writeln!(text, "{name} = {value}");
-        }
-    };
+    let mut lines = Lines::default();
+    let mut key = |name: &str, value: String| lines.key(name, value);
     let globs = |patterns: &Option<Patterns>| json(&patterns.as_ref().map(Patterns::written));
     key("directory", json(&directory.to_string_lossy()));
     key("on", json(&job.on));
@@ -37,6 +55,7 @@ pub fn of(job: &Job, directory: &Path) -> String {
         ),
     );
     key("allow.env", json(&job.allow.env));
+    key("secrets", json(&job.secrets));
     key("limits.memory", json(&job.limits.memory));
     key("limits.disk", json(&job.limits.disk));
     key("limits.output", json(&job.limits.output));
@@ -86,29 +105,61 @@ pub fn of(job: &Job, directory: &Path) -> String {
             .map_or_else(|| globs(&job.writes), |_| "nothing".to_owned()),
     );
     key("stage-fixed", json(&job.stage_fixed));
-    key("env", json(&job.env));
-    match &job.action {
-        Action::Wasm { path, args } => {
-            key("wasm", json(path));
-            key("args", json(args));
+    key("if", json(&job.condition.as_ref().map(Expression::source)));
+    key(
+        "retries",
+        json(&Some(job.retries.max).filter(|max| *max > 0)),
+    );
+    key("on-failure", json(&job.handler));
+    key("runs on failure", json(&job.is_handler));
+    key("register", json(&job.register));
+    key("generates", json(&job.generates));
+    key("artifacts.produce", json(&job.artifacts.produce));
+    key("artifacts.consume", json(&job.artifacts.consume));
+    key("artifacts.merge", json(&job.artifacts.merge));
+    key("target.workdir", json(&job.target.workdir));
+    key("target.workspace", json(&job.target.workspace));
+    key("matrix", json(&job.cell.as_ref().map(|cell| &cell.values)));
+    key("inputs", json(&job.inputs));
+    job.env.iter().for_each(|table| key("env", json(table)));
+    for step in &job.steps {
+        match job.steps.len() {
+            1 => lines.0 += &of_step(step),
+            _ => lines.part(&step.phase.to_string(), &of_step(step)),
         }
-        Action::UserModule(path) => key("wasm", json(&path.to_string_lossy())),
-        Action::Builtin(builtin) => {
-            key("uses", json(&format!("builtin:{}", builtin.id)));
-            key(
-                "with",
-                json(
-                    &builtin
-                        .with
-                        .iter()
-                        .collect::<std::collections::BTreeMap<_, _>>(),
-                ),
-            );
-        }
-        // Last, and line by line, so that a change to it reads well as a diff.
-        Action::Shell(script) => text += &format!("run:\n{}\n", script.source()),
     }
-    text
+    lines.0
+}
+
+fn of_step(step: &Step) -> String {
+    let mut lines = Lines::default();
+    lines.key("step.id", json(&step.id));
+    lines.key(
+        "step.if",
+        json(&step.condition.as_ref().map(Expression::source)),
+    );
+    lines.key("step.env", json(&step.env));
+    lines.key("step.secrets", json(&step.secrets));
+    lines.key("step.ignore-failure", json(&step.ignore_failure));
+    lines.key("step.register", json(&step.register));
+    lines.key("with", json(&step.action.with()));
+    match &step.action {
+        Action::Wasm { path, args, .. } => {
+            lines.key("wasm", json(path));
+            lines.key("args", json(args));
+        }
+        Action::UserModule(path) => lines.key("wasm", json(&path.to_string_lossy())),
+        Action::Builtin(builtin) => lines.key("uses", json(&format!("builtin:{}", builtin.id))),
+        Action::Child(child) => {
+            lines.key("uses", json(&format!("workflow:{}", child.path.as_str())));
+            for job in &child.workflow.jobs {
+                lines.part(&format!("job {}", json(&job.name)), &of(job, Path::new("")));
+            }
+        }
+        // Line by line, so that a change to it reads well as a diff.
+        Action::Shell(script) => lines.part("run", script.source()),
+    }
+    lines.0
 }
 
 fn condition(condition: &Condition) -> String {

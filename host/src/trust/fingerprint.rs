@@ -10,9 +10,10 @@ use serde::{Deserialize, Serialize};
 use super::definition;
 use crate::digest::Digest;
 use crate::git::Checkout;
+use crate::plan::PlannedJob;
 use crate::repo_path::RepoPath;
 use crate::view::{Content, Item, Reader, Spelling, Tree, diff_of_texts};
-use crate::workflow::{Action, Job, JobName};
+use crate::workflow::{Action, Contexts, Job, JobName, Template};
 
 /// The text of a smaller file is stored too, so that a change to it can be shown.
 const LARGEST_SHOWN: u64 = 64 * 1024;
@@ -94,6 +95,15 @@ impl Fingerprint {
     }
 }
 
+/// Which version of its files a job is taken with.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sight {
+    Content,
+    /// The work tree for a job that works in place, and the content for any other.
+    WhereItWorks,
+    WorkTree,
+}
+
 pub struct Fingerprinter<'a> {
     checkout: &'a Checkout,
     content: &'a Content,
@@ -116,14 +126,40 @@ impl<'a> Fingerprinter<'a> {
     }
 
     /// Takes each file as the job would find it: in the work tree, or as its view will have it.
-    pub fn of(&mut self, job: &Job, works_in_place: bool) -> Result<Fingerprint> {
-        let mut files = BTreeMap::new();
-        for (word, is_run) in words_of(job) {
-            self.follow(&word, is_run, works_in_place, &mut files)?;
+    pub fn as_planned(&mut self, planned: &PlannedJob) -> Result<Fingerprint> {
+        self.of(
+            &planned.job,
+            if planned.sees_work_tree {
+                Sight::WhereItWorks
+            } else {
+                Sight::Content
+            },
+        )
+    }
+
+    /// It covers the jobs of the workflows that the job calls too.
+    pub fn of(&mut self, job: &Job, sight: Sight) -> Result<Fingerprint> {
+        let (mut files, mut jobs, mut visited) = (BTreeMap::new(), vec![job], 0);
+        while let Some(&job) = jobs.get(visited) {
+            let in_place = sight == Sight::WorkTree
+                || (sight == Sight::WhereItWorks && job.prefers_to_work_in_place());
+            for (word, is_run) in words_of(job) {
+                self.follow(&word, is_run, in_place, &mut files)?;
+            }
+            jobs.extend(
+                job.children()
+                    .flat_map(|child| &child.workflow.jobs)
+                    .map(|job| &**job),
+            );
+            visited += 1;
         }
         let repository = self.checkout.repository.as_ref();
         // What git ignores is the user's own or a build's product, and no pull can change it.
-        let is_module = |path: &RepoPath| matches!(&job.action, Action::Wasm { path: module, .. } if module == path);
+        let actions = || jobs.iter().flat_map(|job| job.actions());
+        let is_module = |path: &RepoPath| {
+            actions()
+                .any(|action| matches!(action, Action::Wasm { path: module, .. } if module == path))
+        };
         let untracked = files
             .keys()
             .filter(|path| !self.content.is_tracked(path) && !is_module(path));
@@ -225,15 +261,37 @@ impl<'a> Fingerprinter<'a> {
 /// Everything in a job that might be a path, each with whether it is plainly executed.
 fn words_of(job: &Job) -> BTreeSet<(String, bool)> {
     let mut words = BTreeSet::new();
-    let mut texts: Vec<&str> = job.env.values().map(String::as_str).collect();
-    match &job.action {
-        Action::Shell(script) => texts.push(script.source()),
-        Action::Wasm { path, args } => {
-            words.insert((path.as_str().to_owned(), true));
-            words.extend(args.iter().map(|argument| (argument.clone(), false)));
+    let tables = job.env.iter().chain(job.steps.iter().map(|step| &step.env));
+    let mut texts: Vec<&str> = tables
+        .flat_map(|table| table.values())
+        .map(Template::source)
+        .collect();
+    let values = job
+        .cell
+        .iter()
+        .flat_map(|cell| cell.values.values())
+        .chain(job.inputs.values());
+    texts.extend(values.filter_map(serde_json::Value::as_str));
+    let mut modules = Vec::new();
+    for action in job.actions() {
+        match action {
+            Action::Shell(script) => texts.push(script.source()),
+            Action::Wasm { path, args, .. } => {
+                modules.push((path.as_str().to_owned(), true));
+                words.extend(
+                    args.iter()
+                        .map(|argument| (argument.source().to_owned(), false)),
+                );
+            }
+            Action::UserModule(_) | Action::Builtin(_) | Action::Child(_) => {}
         }
-        Action::UserModule(_) | Action::Builtin(_) => {}
     }
+    // `./${{ matrix.tool }}.sh` names a file only once it is filled in.
+    let filled: Vec<_> = texts
+        .iter()
+        .filter_map(|text| filled_in_early(text, job))
+        .collect();
+    texts.extend(filled.iter().map(String::as_str));
     for text in texts {
         let (mut previous, mut is_redirected) = ("", false);
         for piece in text.split_inclusive(|character: char| {
@@ -260,7 +318,22 @@ fn words_of(job: &Job) -> BTreeSet<(String, bool)> {
         );
     }
     words.retain(|(word, _)| !word.starts_with('/') && word.len() < 1000);
+    let start = job.target.workdir.as_ref().map_or(".", RepoPath::as_str);
     words
+        .into_iter()
+        .map(|(word, is_run)| (format!("{start}/{word}"), is_run))
+        .chain(modules)
+        .collect()
+}
+
+fn filled_in_early(text: &str, job: &Job) -> Option<String> {
+    let template = Template::is_needed_for(text).then(|| Template::parse(text).ok())??;
+    let mut contexts = Contexts::default().for_cell(job.cell.as_ref());
+    contexts.set("inputs", serde_json::Value::from_iter(job.inputs.clone()));
+    contexts
+        .declare(&job.env)
+        .and_then(|()| contexts.text(&template))
+        .ok()
 }
 
 /// `$PWD/tools/x` and `${ROOT}/tools/x` most likely name `tools/x`.

@@ -17,7 +17,6 @@ const VERSION: u32 = 1;
 
 pub struct Store {
     file: PathBuf,
-    /// git's common directory, which worktrees share, or outside git the root.
     subject: PathBuf,
     /// Holds a random mark, so that another repository cloned to the same path inherits nothing.
     /// The mark alone grants nothing.
@@ -40,7 +39,7 @@ impl Store {
             .repository
             .as_ref()
             .map(|repository| &repository.common_dir);
-        let subject = dirs::resolve(common_dir.unwrap_or(&checkout.root));
+        let subject = checkout.identity();
         Self {
             file: dirs
                 .config

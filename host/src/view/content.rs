@@ -11,12 +11,13 @@ use pinfold_checks::Mode;
 
 use super::blobs::Blobs;
 use super::objects::Objects;
+use super::reader::Reader;
 use super::tree::{Spelling, Tree};
 use super::version::{Change, Stamp, Version};
 use super::walk::{Owner, walk};
 use crate::dirs::UserDirs;
 use crate::git::{self, Checkout, Listed, Object, Repository, Unstaged, Watch};
-use crate::policy::{fold, is_named_like_a_secret, is_surely_installed};
+use crate::policy::{fold, is_named_like_a_secret, is_surely_installed, protection_of};
 use crate::repo_path::RepoPath;
 
 #[derive(Clone)]
@@ -113,7 +114,7 @@ fn untracked_filter(root: &Path, dirs: &UserDirs) -> impl Fn(&RepoPath) -> bool 
 }
 
 impl Content {
-    fn empty() -> Self {
+    pub(super) fn empty() -> Self {
         Self {
             entries: BTreeMap::new(),
             generation: next_generation(),
@@ -362,6 +363,18 @@ impl Content {
             Source::Accepted { staged_as, .. } => staged_as.as_ref(),
             Source::WorkTree | Source::WorkTreeAs(_) => None,
         }
+    }
+
+    /// The symlinks that have protected names, which protect their targets too.
+    pub(super) fn links(&self, root: &Path) -> Result<Vec<RepoPath>> {
+        let mut reader = Reader::new(self, root)?;
+        let protected = self
+            .paths()
+            .filter(|path| protection_of(path.as_str()).is_some());
+        Ok(protected
+            .filter(|path| reader.mode(path) == Some(Mode::Symlink))
+            .cloned()
+            .collect())
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &RepoPath> {

@@ -121,6 +121,13 @@ impl Lane {
         self.directory.join("kept").join(key.short())
     }
 
+    /// Beside the lanes, since all runs share it.
+    pub fn workspace(&self, key: Digest) -> PathBuf {
+        self.directory
+            .with_file_name("workspaces")
+            .join(key.short())
+    }
+
     pub fn links(&self, key: Digest) -> PathBuf {
         self.directory.join("links").join(key.short())
     }

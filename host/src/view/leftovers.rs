@@ -1,12 +1,12 @@
 //! The ignored files that a job leaves in its view, such as `target/` or `dist/`.
 //!
 //! They are moved out when the job ends and back in when it next runs, and its dependents get
-//! copies. Each job has its own, under its name and its grant.
+//! copies. Each job has its own, under its name and its grant, unless it names a workspace.
 
 use std::collections::BTreeSet;
 use std::fs;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use cap_std::fs::Metadata;
@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lane::Lease;
 use super::mirror::Mirror;
+use super::named::Named;
 use super::tree::{Spelling, Tree};
 use super::version::{Mode, Version};
 use super::walk::{Owner, remove_tree, walk};
@@ -38,6 +39,8 @@ struct Record {
 pub struct Leftovers {
     directory: PathBuf,
     record: Record,
+    /// With where to put a copy for dependents: the next job may take the files themselves.
+    workspace: Option<(Named, Option<PathBuf>)>,
 }
 
 impl Leftovers {
@@ -46,19 +49,41 @@ impl Leftovers {
         let record = saved
             .and_then(|bytes| postcard::from_bytes(&bytes).ok())
             .unwrap_or_default();
-        Self { directory, record }
+        Self {
+            directory,
+            record,
+            workspace: None,
+        }
+    }
+
+    pub fn of_workspace(named: Named, copy: Option<PathBuf>) -> Self {
+        let leftovers = Self::open(named.directory.clone());
+        Self {
+            workspace: Some((named, copy)),
+            ..leftovers
+        }
+    }
+
+    pub fn is_a_workspace(&self) -> bool {
+        self.workspace.is_some()
     }
 
     pub fn last_view(&self) -> Option<usize> {
         self.record.view.as_ref().map(|(number, _)| *number)
     }
 
-    /// The roots that were moved or copied into the view.
-    pub fn known_roots(&self) -> Vec<RepoPath> {
-        self.record.roots.clone()
+    /// Keeps only what was there before the job ran.
+    pub fn put_back(self, view: &mut Lease) {
+        let roots = self.record.roots.clone();
+        let _ = self.move_out_of(view, roots);
     }
 
-    pub fn move_into(&mut self, view: &mut Mirror, from_needs: &[Handed]) -> Result<()> {
+    pub fn move_into(
+        &mut self,
+        view: &mut Mirror,
+        products: &[RepoPath],
+        from_needs: &[Handed],
+    ) -> Result<()> {
         if let Ok(mut kept) = Tree::open(&self.directory.join("tree"), Spelling::Encoded) {
             if self
                 .record
@@ -75,10 +100,35 @@ impl Leftovers {
             }
             remove_tree(&self.directory)?;
         }
+        // In a workspace they may be the work of an earlier job.
+        let stale = products.iter().chain(
+            self.record
+                .roots
+                .iter()
+                .filter(|root| products.iter().any(|product| root.is_within(product))),
+        );
+        for path in stale.filter(|_| self.workspace.is_none()) {
+            if is_vacant(view, path) {
+                view.tree.remove_all(path)?;
+                view.tree.forget_handles();
+            }
+        }
         let mut received = BTreeSet::new();
         for Handed(directory) in from_needs {
-            receive(&directory.join("tree"), view, &mut received)
+            let mut source = Tree::open(&directory.join("tree"), Spelling::Encoded)?;
+            let entries = list(&source, |path| is_vacant(view, path))?;
+            received.extend(
+                entries
+                    .iter()
+                    .filter(|(_, found)| !found.is_dir())
+                    .map(|(path, _)| path.clone()),
+            );
+            copy_all(&mut source, &mut view.tree, &entries)
                 .context("cannot copy the files that its needs left")?;
+        }
+        // What one job of a workspace has received stays for the next.
+        if self.is_a_workspace() {
+            received.clear();
         }
         for gone in self.record.received.difference(&received) {
             if is_vacant(view, gone)
@@ -113,7 +163,20 @@ impl Leftovers {
             self.directory.join(RECORD),
             postcard::to_stdvec(&self.record)?,
         )?;
-        Ok(Some(Handed(self.directory)))
+        let Some((_claim, copy)) = self.workspace else {
+            return Ok(Some(Handed(self.directory)));
+        };
+        if let Some(tree) = copy.as_ref().map(|copy| copy.join("tree")) {
+            remove_tree(&tree)?;
+            dirs::create_private(&tree)?;
+            let entries = list(&kept, |_| true)?;
+            copy_all(
+                &mut kept,
+                &mut Tree::open(&tree, Spelling::Encoded)?,
+                &entries,
+            )?;
+        }
+        Ok(copy.map(Handed))
     }
 }
 
@@ -127,25 +190,33 @@ fn is_vacant(view: &Mirror, path: &RepoPath) -> bool {
     !view.placed().contains_key(path) && !path.ancestors().any(is_in_the_way)
 }
 
-fn receive(source: &Path, view: &mut Mirror, received: &mut BTreeSet<RepoPath>) -> io::Result<()> {
-    let mut source = Tree::open(source, Spelling::Encoded)?;
+fn list(
+    source: &Tree,
+    is_wanted: impl Fn(&RepoPath) -> bool,
+) -> io::Result<Vec<(RepoPath, Metadata)>> {
     let mut entries = Vec::new();
     walk(source.root(), Owner::Pinfold, |name, found| {
         let path = str::from_utf8(name).ok().and_then(RepoPath::from_encoded);
-        entries.extend(
-            path.filter(|path| is_vacant(view, path))
-                .map(|path| (path, found.clone())),
-        );
+        entries.extend(path.filter(&is_wanted).map(|path| (path, found.clone())));
         true
     })?;
+    Ok(entries)
+}
+
+fn copy_all(
+    source: &mut Tree,
+    view: &mut Tree,
+    entries: &[(RepoPath, Metadata)],
+) -> io::Result<()> {
     for (path, found) in entries {
-        let present = view.tree.metadata(&path)?;
-        if !present.is_some_and(|present| is_copy_of(&present, &found)) {
-            view.tree.remove_all(&path)?;
-            view.tree.forget_handles();
-            copy(&mut source, &mut view.tree, &path, &found)?;
+        if !view
+            .metadata(path)?
+            .is_some_and(|present| is_copy_of(&present, found))
+        {
+            view.remove_all(path)?;
+            view.forget_handles();
+            copy(source, view, path, found)?;
         }
-        received.extend((!found.is_dir()).then_some(path));
     }
     Ok(())
 }

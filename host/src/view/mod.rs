@@ -5,6 +5,7 @@
 //! `tree`, which follows no symlink.
 
 mod apply;
+mod artifacts;
 mod blobs;
 mod content;
 mod dependencies;
@@ -17,6 +18,7 @@ mod lane;
 mod leftovers;
 mod merge_bases;
 mod mirror;
+mod named;
 mod objects;
 mod private_git;
 mod reader;
@@ -30,6 +32,7 @@ mod walk;
 mod workspace;
 
 pub use apply::{Undone, undo};
+pub use artifacts::{Bundle, Producer};
 pub use content::{Content, Untracked};
 pub use dependencies::{Dependency, find_dependencies};
 pub use diff::of_texts as diff_of_texts;

@@ -64,8 +64,13 @@ impl Workspace<'_> {
         else {
             return Ok(Settlement::default());
         };
-        let sorted = triage(&mut view, terms.scope, &content, self.checkout)
-            .context("cannot read what the job left in its view")?;
+        let sorted = triage(
+            &mut view,
+            (terms.scope, leftovers.is_a_workspace()),
+            &content,
+            self.checkout,
+        )
+        .context("cannot read what the job left in its view")?;
         let Triage {
             in_scope: mut changes,
             mut left,
@@ -94,6 +99,9 @@ impl Workspace<'_> {
                 self.claim_untracked(&mut changes, &mut work_tree, &content, terms.standing)?;
         }
         if !refusals.is_empty() {
+            if leftovers.is_a_workspace() {
+                leftovers.put_back(&mut view);
+            }
             return Ok(refused(
                 refusals,
                 left.into_iter()

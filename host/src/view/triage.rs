@@ -27,13 +27,14 @@ pub enum Scope<'a> {
 pub struct Triage {
     pub in_scope: Vec<Change>,
     pub left: Vec<RepoPath>,
-    /// Each of these holds ignored files only.
+    /// Each of these holds only files that are kept for later.
     pub kept: Vec<RepoPath>,
 }
 
+/// `keeps_all` is for a workspace, where new files stay even if git does not ignore them.
 pub fn triage(
     view: &mut Mirror,
-    scope: Scope<'_>,
+    (scope, keeps_all): (Scope<'_>, bool),
     content: &Content,
     checkout: &Checkout,
 ) -> Result<Triage> {
@@ -62,7 +63,7 @@ pub fn triage(
             Scope::Nothing => false,
         };
         match difference.placed {
-            None if !is_in_scope && is_ignored => kept.push(difference.path),
+            None if !is_in_scope && (is_ignored || keeps_all) => kept.push(difference.path),
             None if !is_in_scope => sorted.left.push(difference.path),
             _ => match change_for(&difference, view)
                 .with_context(|| format!("cannot read {}", difference.path))?

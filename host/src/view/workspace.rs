@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use anyhow::{Context, Result};
 
+use super::artifacts::Bundle;
 use super::content::{Content, Untracked};
 use super::dependencies::{Dependency, Links};
 use super::git_files::GitFiles;
@@ -13,6 +14,7 @@ use super::journal::Journal;
 use super::lane::{Extent, Lane, Lease, Scratch};
 use super::leftovers::{Handed, Leftovers};
 use super::mirror::Supply;
+use super::named::Named;
 use super::private_git::PrivateGit;
 use super::walk::remove_tree;
 use crate::digest::Digest;
@@ -29,7 +31,7 @@ pub struct Workspace<'a> {
     run: &'a RunId,
     pub(super) checkout: &'a Checkout,
     pub(super) dirs: &'a UserDirs,
-    most: ByteSize,
+    pub(super) most: ByteSize,
     content: Mutex<Arc<Content>>,
     /// All that a narrow view holds.
     narrow: BTreeSet<RepoPath>,
@@ -51,6 +53,12 @@ pub struct Tenant<'a> {
     /// Present if it may start native tools, which also get a git directory.
     pub dependencies: Option<&'a [Dependency]>,
     pub from_needs: &'a [Handed],
+    pub artifacts: &'a Bundle,
+    /// The artifacts that it is to make, which must not be left over from its last run.
+    pub products: &'a [RepoPath],
+    pub workspace: Option<&'a str>,
+    /// Whether a job outside that workspace is to get what it leaves there.
+    pub shares_workspace_files: bool,
     pub is_cancelled: &'a dyn Fn() -> bool,
 }
 
@@ -64,7 +72,7 @@ pub struct Tenancy {
 
 pub(super) enum Holding {
     Shared(Arc<Lease>),
-    Own(Box<Lease>, Leftovers),
+    Own(Box<Lease>, Box<Leftovers>),
 }
 
 impl Tenancy {
@@ -197,6 +205,12 @@ impl<'a> Workspace<'a> {
             Extent::Whole if shown.is_empty() => self.content(),
             Extent::Whole => Arc::new(self.content().also_showing(shown, &self.checkout.root)?),
         };
+        let has_artifacts = !tenant.artifacts.is_empty();
+        let content = if has_artifacts {
+            tenant.artifacts.lay_over(&content).into()
+        } else {
+            content
+        };
         let from_needs = if extent == Extent::Whole {
             tenant.from_needs
         } else {
@@ -205,6 +219,8 @@ impl<'a> Workspace<'a> {
         if tenant.capabilities.files == Files::ReadOnlyView
             && from_needs.is_empty()
             && shown.is_empty()
+            && !has_artifacts
+            && tenant.workspace.is_none()
         {
             return Ok(Tenancy {
                 holding: Holding::Shared(self.shared_view(extent, &content, &supply)?),
@@ -218,11 +234,26 @@ impl<'a> Workspace<'a> {
             &tenant.grant.to_string(),
             extent.name(),
         ]);
-        let mut leftovers = Leftovers::open(self.lane.leftovers(key));
+        let mut leftovers = match tenant.workspace {
+            Some(name) => {
+                let named = Named::claim(
+                    self.lane
+                        .workspace(Digest::of_parts([name, &tenant.grant.to_string()])),
+                    tenant.is_cancelled,
+                )?;
+                Leftovers::of_workspace(
+                    named,
+                    tenant
+                        .shares_workspace_files
+                        .then(|| self.lane.leftovers(Digest::of(key.to_string()))),
+                )
+            }
+            None => Leftovers::open(self.lane.leftovers(key)),
+        };
         let mut view = self.lane.lease(extent, leftovers.last_view())?;
         view.sync(&content, &supply)?;
         view.lend();
-        leftovers.move_into(&mut view, from_needs)?;
+        leftovers.move_into(&mut view, tenant.products, from_needs)?;
         let (path, top) = (view.path(), view.top());
         let link = |dependencies| {
             Links::move_in(
@@ -249,7 +280,7 @@ impl<'a> Workspace<'a> {
             .map(|repository| PrivateGit::new(repository, content.commit.clone(), top).into());
         Ok(Tenancy {
             content,
-            holding: Holding::Own(Box::new(view), leftovers),
+            holding: Holding::Own(view.into(), leftovers.into()),
             links,
             git,
         })
@@ -280,8 +311,16 @@ impl<'a> Workspace<'a> {
     pub fn abandon(&self, mut tenancy: Tenancy) {
         let _ = tenancy.unfurnish();
         if let Holding::Own(mut view, leftovers) = tenancy.holding {
-            let roots = leftovers.known_roots();
-            let _ = leftovers.move_out_of(&mut view, roots);
+            leftovers.put_back(&mut view);
+        }
+    }
+
+    /// For an attempt that is to be repeated. Its caches may be half written too, so only a named
+    /// workspace stays.
+    pub fn discard(&self, mut tenancy: Tenancy) {
+        match &tenancy.holding {
+            Holding::Own(_, leftovers) if leftovers.is_a_workspace() => self.abandon(tenancy),
+            _ => drop(tenancy.unfurnish()),
         }
     }
 

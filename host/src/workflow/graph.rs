@@ -2,46 +2,47 @@
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
+use std::ops::ControlFlow;
+use std::sync::Arc;
 
-use super::{Job, JobName, Need, Problems};
-use crate::text::nearest;
+use super::{Job, JobName, Need, Problems, Through};
 
-fn positions(jobs: &[Job]) -> HashMap<&JobName, usize> {
+fn positions(jobs: &[Arc<Job>]) -> HashMap<&JobName, usize> {
     jobs.iter()
         .enumerate()
         .map(|(position, job)| (&job.name, position))
         .collect()
 }
 
-/// Reports needs that name no job, that name their own job, or that close a cycle.
-pub fn check_needs(jobs: &[Job], problems: &Problems) {
+/// A group stands in the cycle for the jobs that it will have, each of which needs its generator.
+pub(super) fn report_cycles(jobs: &[Arc<Job>], problems: &Problems) {
     let positions = positions(jobs);
-    let mut edges = vec![Vec::new(); jobs.len()];
-    for (position, job) in jobs.iter().enumerate() {
-        for need in &job.needs {
-            match positions.get(&need.job) {
-                Some(&target) if target != position => edges[position].push((target, need)),
-                _ if problems.is_full() => return,
-                Some(_) => problems.error(
-                    &need.span,
-                    format!("job `{}` needs itself", job.name),
-                    "remove this need",
-                ),
-                None => report_unknown(job, need, jobs, problems),
-            }
-        }
-    }
-    report_cycles(jobs, &edges, problems);
-}
-
-fn report_unknown(job: &Job, need: &Need, jobs: &[Job], problems: &Problems) {
-    let others = jobs.iter().filter(|other| other.name != job.name);
-    let help = match nearest(need.job.as_str(), others.map(|other| other.name.as_str())) {
-        Some(name) => format!("did you mean `{name}`?"),
-        None => format!("add a job named `{}`, or remove this need", need.job),
+    let edges_of = |job: usize| {
+        jobs[job]
+            .needs
+            .iter()
+            .filter_map(|need| Some((*positions.get(&need.job)?, need)))
     };
-    let message = format!("job `{}` needs an unknown job `{}`", job.name, need.job);
-    problems.error(&need.span, message, help);
+    let _ = find_cycles(jobs.len(), edges_of, |cycle: &[(usize, &Need)]| {
+        let names = cycle.iter().flat_map(|(job, need)| {
+            let group = match &need.through {
+                Through::Group(name) => Some(format!("group {name}")),
+                _ => None,
+            };
+            [jobs[*job].name.to_string()].into_iter().chain(group)
+        });
+        let (_, closing) = cycle[cycle.len() - 1];
+        problems.error(
+            &closing.span,
+            describe_cycle(names),
+            "remove one of the needs in the cycle",
+        );
+        if problems.is_full() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    });
 }
 
 #[derive(Clone, Copy)]
@@ -52,57 +53,51 @@ enum Visit {
     Done,
 }
 
-fn report_cycles(jobs: &[Job], edges: &[Vec<(usize, &Need)>], problems: &Problems) {
-    let mut visits = vec![Visit::New; jobs.len()];
-    for start in 0..jobs.len() {
+/// Calls `found` with the nodes of each cycle, and the edge that leaves each.
+pub fn find_cycles<Edge, Edges: Iterator<Item = (usize, Edge)>, Stop>(
+    nodes: usize,
+    edges_of: impl Fn(usize) -> Edges,
+    mut found: impl FnMut(&[(usize, Edge)]) -> ControlFlow<Stop>,
+) -> ControlFlow<Stop> {
+    let mut visits = vec![Visit::New; nodes];
+    for start in 0..nodes {
         if !matches!(visits[start], Visit::New) {
             continue;
         }
         visits[start] = Visit::Open(0);
-        let mut path = vec![(start, edges[start].iter())];
-        while let Some((job, unexplored)) = path.last_mut() {
-            let Some(&(target, need)) = unexplored.next() else {
-                visits[*job] = Visit::Done;
-                path.pop();
+        let (mut open, mut path) = (vec![(start, edges_of(start))], Vec::new());
+        while let Some(depth) = open.len().checked_sub(1) {
+            let (node, unexplored) = &mut open[depth];
+            let Some((target, edge)) = unexplored.next() else {
+                visits[*node] = Visit::Done;
+                open.pop();
                 continue;
             };
+            path.truncate(depth);
+            path.push((*node, edge));
             match visits[target] {
                 Visit::New => {
-                    visits[target] = Visit::Open(path.len());
-                    path.push((target, edges[target].iter()));
+                    visits[target] = Visit::Open(depth + 1);
+                    open.push((target, edges_of(target)));
                 }
-                Visit::Open(_) if problems.is_full() => return,
-                Visit::Open(depth) => {
-                    let members = path[depth..].iter().map(|(job, _)| &jobs[*job].name);
-                    problems.error(
-                        &need.span,
-                        format!(
-                            "these jobs form a cycle: {}",
-                            describe_cycle(members, &need.job)
-                        ),
-                        "remove one of the needs in the cycle",
-                    );
-                }
+                Visit::Open(depth) => found(&path[depth..])?,
                 Visit::Done => {}
             }
         }
     }
+    ControlFlow::Continue(())
 }
 
-fn describe_cycle<'a>(
-    members: impl ExactSizeIterator<Item = &'a JobName>,
-    first: &JobName,
-) -> String {
-    const SHOWN: usize = 20;
-    let hidden = members.len().saturating_sub(SHOWN);
-    let mut steps: Vec<_> = members.take(SHOWN).map(JobName::to_string).collect();
-    steps.extend((hidden > 0).then(|| format!("({hidden} more)")));
-    steps.push(first.to_string());
-    steps.join(" → ")
+pub fn describe_cycle(mut members: impl Iterator<Item = String>) -> String {
+    let mut shown: Vec<_> = members.by_ref().take(20).collect();
+    let hidden = members.count();
+    shown.extend((hidden > 0).then(|| format!("({hidden} more)")));
+    shown.extend(shown.first().cloned());
+    format!("these jobs form a cycle: {}", shown.join(" → "))
 }
 
 /// The wanted jobs and all that they need, in declared order except that needs come first.
-pub fn in_running_order(jobs: &[Job], is_wanted: impl Fn(&Job) -> bool) -> Vec<&Job> {
+pub fn in_running_order(jobs: &[Arc<Job>], is_wanted: impl Fn(&Job) -> bool) -> Vec<Arc<Job>> {
     let positions = positions(jobs);
     let mut unvisited: Vec<_> = (0..jobs.len())
         .filter(|&job| is_wanted(&jobs[job]))
@@ -128,7 +123,7 @@ pub fn in_running_order(jobs: &[Job], is_wanted: impl Fn(&Job) -> bool) -> Vec<&
     }
     let mut ordered = Vec::new();
     while let Some(Reverse(job)) = free.pop() {
-        ordered.push(&jobs[job]);
+        ordered.push(Arc::clone(&jobs[job]));
         for &dependent in &dependents[job] {
             awaited[dependent] -= 1;
             free.extend((awaited[dependent] == 0).then_some(Reverse(dependent)));

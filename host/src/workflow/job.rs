@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::path::PathBuf;
 use std::sync::Arc;
 
-use pinfold_checks::{Check, Scope};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::{Conditions, MANUAL, Patterns, Platforms, Script, Selection, Span};
+use super::{
+    Action, Artifacts, Builtin, Cell, Child, Conditions, Defaults, Expression, MANUAL, Patterns,
+    Platforms, Retries, Selection, Span, Step, Variables,
+};
 use crate::policy::HostPattern;
 use crate::repo_path::RepoPath;
 use crate::text::inert;
@@ -38,78 +40,177 @@ impl fmt::Display for JobName {
 pub struct Job {
     pub name: JobName,
     pub description: Option<String>,
+    pub tags: Vec<String>,
     pub on: Vec<String>,
-    pub action: Action,
+    /// In the order of their phases.
+    pub steps: Vec<Step>,
     pub shell: Shell,
     pub place: Place,
     pub allow: Allow,
+    pub secrets: Vec<String>,
     pub limits: LimitRequest,
     pub needs: Vec<Need>,
     pub platforms: Platforms,
     pub selection: Selection,
     pub conditions: Conditions,
+    /// Its `if`.
+    pub condition: Option<Expression>,
     pub writes: Option<Patterns>,
     pub stage_fixed: bool,
     pub priority: i32,
     pub ignore_failure: bool,
-    pub env: BTreeMap<String, String>,
+    pub retries: Retries,
+    /// The job that starts when this one fails.
+    pub handler: Option<JobName>,
+    pub is_handler: bool,
+    /// The file's variables, and then its own.
+    pub env: Vec<Arc<Variables>>,
+    /// The inputs that its expressions read, each with its default.
+    pub inputs: BTreeMap<String, Value>,
+    pub register: Option<String>,
+    pub cell: Option<Cell>,
+    /// The name of the group that its jobs form.
+    pub generates: Option<String>,
+    pub artifacts: Artifacts,
+    pub target: Target,
+    /// Those of its file, which hold for the jobs that it generates too.
+    pub defaults: Arc<Defaults>,
 }
 
 impl Job {
     /// A job with every other key at its default.
-    pub fn new(name: JobName, action: Action) -> Self {
+    pub fn new(name: JobName, steps: Vec<Step>) -> Self {
         Self {
             name,
             description: None,
+            tags: Vec::new(),
             on: vec![MANUAL.to_owned()],
-            action,
+            steps,
             place: Place::Sandbox(Isolation::default()),
             shell: Shell::default(),
             allow: Allow::default(),
+            secrets: Vec::new(),
             limits: LimitRequest::default(),
             needs: Vec::new(),
             platforms: Platforms::default(),
             selection: Selection::default(),
             conditions: Conditions::default(),
+            condition: None,
             writes: None,
             stage_fixed: false,
             priority: 0,
             ignore_failure: false,
-            env: BTreeMap::new(),
+            retries: Retries::default(),
+            handler: None,
+            is_handler: false,
+            env: Vec::new(),
+            inputs: BTreeMap::new(),
+            register: None,
+            cell: None,
+            generates: None,
+            artifacts: Artifacts::default(),
+            target: Target::default(),
+            defaults: Arc::default(),
         }
+    }
+
+    /// The name of its table, which all the cells of a matrix share.
+    pub fn written_name(&self) -> &JobName {
+        self.cell.as_ref().map_or(&self.name, |cell| &cell.of)
+    }
+
+    /// A cell also answers to the name of its matrix.
+    pub fn answers_to(&self, name: &str) -> bool {
+        self.name.as_str() == name || self.cell.as_ref().is_some_and(|cell| cell.answers_to(name))
+    }
+
+    /// Its `name` or its `id`, or else its list and its number in that, as in `after.1`.
+    pub fn step_name(&self, position: usize) -> String {
+        let step = &self.steps[position];
+        let number = self.steps[..=position]
+            .iter()
+            .filter(|other| other.phase == step.phase)
+            .count();
+        step.name
+            .clone()
+            .or_else(|| step.id.clone())
+            .unwrap_or_else(|| format!("{}.{number}", step.phase))
+    }
+
+    pub fn actions(&self) -> impl Iterator<Item = &Action> {
+        self.steps.iter().map(|step| &step.action)
+    }
+
+    pub fn children(&self) -> impl Iterator<Item = &Child> {
+        self.actions().filter_map(Action::child)
+    }
+
+    /// It has no files of its own: the jobs of its children have theirs.
+    pub fn only_calls(&self) -> bool {
+        self.actions().all(|action| action.child().is_some())
+    }
+
+    /// The job's built-in, if nothing else has a hand in its files. What it changes is then
+    /// pinfold's own doing.
+    pub fn builtin(&self) -> Option<&Builtin> {
+        let [step] = self.steps.as_slice() else {
+            return None;
+        };
+        step.action.builtin().filter(|builtin| {
+            builtin.with.is_fixed() && self.artifacts.is_empty() && self.target.workspace.is_none()
+        })
+    }
+
+    /// Its own and its steps', with repeats.
+    pub fn all_secrets(&self) -> impl Iterator<Item = &String> {
+        self.secrets
+            .iter()
+            .chain(self.steps.iter().flat_map(|step| &step.secrets))
     }
 
     /// In a message hook, a built-in with no filter of the job's judges the message.
     pub fn has_selection(&self, has_message: bool) -> bool {
-        let takes_files = |builtin: &Builtin| {
-            matches!(builtin.check.scope(), Scope::OwnFiles | Scope::NamedFiles)
-        };
-        match self.action.builtin() {
-            Some(builtin) => takes_files(builtin) && (self.selection.filters() || !has_message),
-            None => self.selection.filters() || self.action.takes_files(),
+        match self.builtin() {
+            Some(builtin) => builtin.takes_files() && (self.selection.filters() || !has_message),
+            None => self.selection.filters() || self.actions().any(Action::takes_files),
         }
+    }
+
+    pub fn selects_name(&self, path: &RepoPath) -> bool {
+        self.target
+            .workdir
+            .as_ref()
+            .is_none_or(|workdir| path.is_within(workdir))
+            && self.selection.admits_name(path)
     }
 
     pub fn may_write(&self) -> bool {
         self.place != Place::Sandbox(Isolation::Strict)
             && self.writes.as_ref().is_none_or(|writes| !writes.is_empty())
             && self
-                .action
                 .builtin()
                 .is_none_or(|builtin| builtin.check.edits_files())
     }
 
     pub fn may_edit_message(&self) -> bool {
-        self.may_write() || (self.writes.is_some() && self.action.builtin().is_none())
+        self.may_write() || (self.writes.is_some() && self.builtin().is_none())
     }
 
     /// A built-in gains nothing by it, and in a view its fixes can be merged and undone.
     pub fn prefers_to_work_in_place(&self) -> bool {
-        matches!(
-            self.place,
-            Place::Local | Place::Sandbox(Isolation::Relaxed)
-        ) && self.action.builtin().is_none()
+        self.place >= Place::Sandbox(Isolation::Relaxed)
+            && self.builtin().is_none()
+            && !self.only_calls()
+            && self.target.workspace.is_none()
     }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Target {
+    /// Where its scripts and modules start. Absent for the root.
+    pub workdir: Option<RepoPath>,
+    /// The name of a view that is kept across jobs and runs.
+    pub workspace: Option<String>,
 }
 
 /// What a sandboxed script runs in.
@@ -122,66 +223,8 @@ pub enum Shell {
     Bash,
 }
 
-#[derive(Clone, Debug)]
-pub struct Builtin {
-    pub id: &'static str,
-    pub with: serde_json::Map<String, serde_json::Value>,
-    pub check: Arc<Check>,
-}
-
-#[derive(Clone, Debug)]
-pub enum Action {
-    Shell(Script),
-    /// A module in the repository.
-    Wasm {
-        path: RepoPath,
-        args: Vec<String>,
-    },
-    /// A module that the user named on the command line.
-    UserModule(PathBuf),
-    Builtin(Builtin),
-}
-
-impl Action {
-    pub fn builtin(&self) -> Option<&Builtin> {
-        match self {
-            Self::Builtin(builtin) => Some(builtin),
-            _ => None,
-        }
-    }
-
-    /// Whether it has nothing to do when its selection is empty, even if files were deleted.
-    pub fn needs_files(&self) -> bool {
-        self.takes_files() || self.builtin().is_some()
-    }
-
-    /// Whether the selected files go on its command line.
-    pub fn takes_files(&self) -> bool {
-        match self {
-            Self::Shell(script) => script.takes_files(),
-            Self::Wasm { args, .. } => args.iter().any(|argument| argument == "{files}"),
-            Self::UserModule(_) | Self::Builtin(_) => false,
-        }
-    }
-}
-
-/// The action as it was written. Not safe for a terminal.
-impl fmt::Display for Action {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Shell(script) => formatter.write_str(script.source().trim()),
-            Self::Wasm { path, args } => {
-                write!(formatter, "{path}")?;
-                args.iter()
-                    .try_for_each(|argument| write!(formatter, " {argument:?}"))
-            }
-            Self::UserModule(path) => write!(formatter, "{}", path.display()),
-            Self::Builtin(builtin) => write!(formatter, "builtin:{}", builtin.id),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// In the order of what a job may do there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Place {
     Sandbox(Isolation),
     Local,
@@ -196,7 +239,9 @@ impl fmt::Display for Place {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, clap::ValueEnum,
+)]
 #[serde(rename_all = "kebab-case")]
 pub enum Isolation {
     /// Look at a read-only copy
@@ -231,8 +276,28 @@ pub struct LimitRequest {
 #[derive(Clone, Debug)]
 pub struct Need {
     pub job: JobName,
+    pub through: Through,
     pub if_failed: IfFailed,
     pub span: Span,
+}
+
+/// What a needed job is one of.
+#[derive(Clone, Debug)]
+pub enum Through {
+    Name,
+    Matrix(JobName),
+    /// The job is the group's generator, and those that it generates are needed too.
+    Group(Arc<str>),
+}
+
+impl Through {
+    pub fn name(&self) -> Option<&str> {
+        match self {
+            Self::Name => None,
+            Self::Matrix(name) => Some(name.as_str()),
+            Self::Group(name) => Some(name),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,30 +1,49 @@
 //! The one model that every workflow file is read into. Nothing here knows a file's dialect.
 
+mod artifacts;
 mod condition;
+mod expression;
 mod graph;
 mod hook;
+mod inputs;
 mod job;
+mod link;
+mod matrix;
 mod patterns;
 mod platform;
 mod problem;
+mod retries;
 mod script;
 mod selection;
+mod step;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::Serialize;
 
+pub use artifacts::{Artifacts, EarlierRun, Merge, Strategy};
 pub use condition::{Condition, Conditions, Test};
-pub use graph::{check_needs, in_running_order};
+pub use expression::{Contexts, Expression, Reference, Structure, SyntaxError, Template, text_of};
+pub use graph::{describe_cycle, find_cycles, in_running_order};
 pub use hook::{About, Hook};
+pub use inputs::{Input, InputKind, Inputs};
 pub use job::{
-    Action, Allow, Builtin, IfFailed, Isolation, Job, JobName, LimitRequest, Need, Place, Shell,
+    Allow, IfFailed, Isolation, Job, JobName, LimitRequest, Need, Place, Shell, Target, Through,
 };
+pub use link::{Draft, Mention, link};
+pub use matrix::{Cell, MOST_CELLS, Matrix, Values};
 pub use patterns::Patterns;
 pub use platform::Platforms;
 pub use problem::{Problem, Problems, Severity, SourceFile, Span};
+pub use retries::{Backoff, Retries};
 pub use script::Script;
 pub use selection::Selection;
+pub use step::{Action, Builtin, Child, Phase, Step};
+
+use crate::repo_path::RepoPath;
+
+pub type Variables = BTreeMap<String, Template>;
 
 /// The event of a job with no `on`, and of `pinfold run` with no argument.
 pub const MANUAL: &str = "manual";
@@ -34,11 +53,27 @@ pub const MANUAL: &str = "manual";
 pub struct Workflow {
     pub name: Option<String>,
     pub mode: Mode,
-    /// The file's own variables. Each job has them among its own too.
-    pub env: BTreeMap<String, String>,
+    pub defaults: Arc<Defaults>,
+    /// The job that runs when a run has failed, unless the event has its own.
+    pub handler: Option<JobName>,
     pub events: BTreeMap<String, EventSettings>,
     /// In declared order.
-    pub jobs: Vec<Job>,
+    pub jobs: Vec<Arc<Job>>,
+}
+
+/// What a file's top level sets for all its jobs.
+#[derive(Clone, Debug, Default)]
+pub struct Defaults {
+    pub isolation: Isolation,
+    pub env: Arc<Variables>,
+    /// In a child workflow, the names of the variables that its callers set.
+    pub inherited: Vec<String>,
+    pub secrets: Vec<String>,
+    pub inputs: Inputs,
+    /// Those that `env` reads.
+    pub inputs_in_env: Vec<String>,
+    pub plugins: BTreeMap<String, RepoPath>,
+    pub target: Target,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -46,6 +81,7 @@ pub struct EventSettings {
     pub mode: Option<Mode>,
     pub conditions: Conditions,
     pub fail_mode: FailMode,
+    pub handler: Option<JobName>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -70,11 +106,6 @@ pub enum Mode {
 crate::text::display_as_serialized!(Mode);
 
 impl Workflow {
-    pub fn mode_of(&self, event: &str) -> Mode {
-        let own = self.events.get(event).and_then(|settings| settings.mode);
-        own.unwrap_or(self.mode)
-    }
-
     /// Every event that the file mentions, with repeats.
     pub fn event_names(&self) -> impl Iterator<Item = &str> {
         let of_jobs = self.jobs.iter().flat_map(|job| &job.on);

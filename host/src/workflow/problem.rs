@@ -61,7 +61,13 @@ impl Problems {
     }
 
     fn add(&self, severity: Severity, span: &Span, message: String, help: String) {
-        if !self.is_full() {
+        // A matrix's table is read once for each cell.
+        let is_repeated = self
+            .0
+            .borrow()
+            .iter()
+            .any(|earlier| earlier.span == *span && earlier.message == message);
+        if !self.is_full() && !is_repeated {
             let span = span.clone();
             self.0.borrow_mut().push(Problem {
                 severity,

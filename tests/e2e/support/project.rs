@@ -168,6 +168,14 @@ impl Project {
         self.start(arguments).finish()
     }
 
+    #[track_caller]
+    pub fn set_secret(&self, arguments: &[&str], value: &str) -> Finished {
+        let file = self.elsewhere.join("typed");
+        fs::write(&file, value).unwrap();
+        let mut command = self.pinfold_command(&[&["secret", "set"], arguments].concat());
+        Started::new(command.stdin(fs::File::open(file).unwrap())).finish()
+    }
+
     /// `pinfold run --json`, with these further arguments.
     #[track_caller]
     pub fn run(&self, arguments: &[&str]) -> Report {

@@ -1,23 +1,19 @@
-//! Reads `uses` and `with`.
+//! Reads `uses = "builtin:ID"`, and checks its `with`.
 
 use std::sync::Arc;
 
 use pinfold_checks::{LookupError, OptionError, builtins, lookup};
-use serde_json::{Map, Value as Json};
+use serde_json::{Map, Value};
 
-use super::plain_text;
-use crate::formats::node::{Item, Value, suggestion};
-use crate::workflow::{Action, Builtin};
+use crate::formats::node::{Item, suggestion};
+use crate::workflow::{Builtin, Structure};
 
-pub fn read(uses: Item<'_>, with: Option<Item<'_>>) -> Option<Action> {
-    let written = uses.text()?;
-    let Some(id) = written.strip_prefix("builtin:") else {
-        uses.error(
-            format!("`{written}` is not a built-in"),
-            "write \"builtin:NAME\", such as \"builtin:check-json\"",
-        );
-        return None;
-    };
+pub fn read(
+    id: &str,
+    options: Structure,
+    uses: Item<'_>,
+    with: Option<Item<'_>>,
+) -> Option<Builtin> {
     let report_unknown = |error: LookupError| {
         let help = match error {
             LookupError::Unknown { .. } => {
@@ -28,13 +24,19 @@ pub fn read(uses: Item<'_>, with: Option<Item<'_>>) -> Option<Action> {
         uses.error(error.to_string(), help);
     };
     let builtin = lookup(id).map_err(report_unknown).ok()?;
-    let options = with.map(table).unwrap_or_default();
-    match builtin.configure(&options) {
-        Ok(check) => Some(Action::Builtin(Builtin {
+    // An option with an expression has its value only when the job runs. Until then it is left
+    // out, or has a stand-in if the check cannot do without it.
+    let configured = builtin.configure(&known_now(&options, None));
+    match configured.or_else(|error| {
+        builtin
+            .configure(&known_now(&options, Some("x")))
+            .or(Err(error))
+    }) {
+        Ok(check) => Some(Builtin {
             id: builtin.id,
             with: options,
             check: Arc::new(check),
-        })),
+        }),
         Err(error) => {
             let (key, message, help) = match &error {
                 OptionError::UnknownKey { key, valid } => (
@@ -51,28 +53,24 @@ pub fn read(uses: Item<'_>, with: Option<Item<'_>>) -> Option<Action> {
                     format!("set it with `with.{key} = …`"),
                 ),
             };
-            let item = with
-                .filter(|with| with.is_table())
-                .and_then(|with| with.entries().find(|item| item.key == key));
-            item.unwrap_or(uses).key_error(message, help);
+            with.and_then(|with| with.peek(key))
+                .unwrap_or(uses)
+                .key_error(message, help);
             None
         }
     }
 }
 
-fn table(item: Item<'_>) -> Map<String, Json> {
-    item.entries()
-        .map(|entry| (entry.key.to_owned(), json(entry)))
+fn known_now(options: &Structure, stand_in: Option<&str>) -> Map<String, Value> {
+    let Structure::Table(entries) = options else {
+        return Map::new();
+    };
+    let value = |option: &Structure| match option.is_fixed() {
+        true => serde_json::to_value(option).ok(),
+        false => stand_in.map(Value::from),
+    };
+    entries
+        .iter()
+        .filter_map(|(key, option)| Some((key.clone(), value(option)?)))
         .collect()
-}
-
-fn json(item: Item<'_>) -> Json {
-    match &item.node.value {
-        Value::Text(_) => plain_text(item).into(),
-        Value::Integer(number) => (*number).into(),
-        Value::Flag(flag) => (*flag).into(),
-        Value::Literal(text) => serde_json::from_str(text).unwrap_or_else(|_| text.as_str().into()),
-        Value::List(_) => item.each().map(json).collect(),
-        Value::Table(_) => table(item).into(),
-    }
 }

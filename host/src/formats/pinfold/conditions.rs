@@ -2,7 +2,7 @@
 
 use globset::Glob;
 
-use super::{VARIABLE_NAME_HELP, is_variable_name, plain_text};
+use super::{plain_text, variable_name};
 use crate::formats::node::{Fields, Item, Value};
 use crate::workflow::{Condition, Conditions, Test};
 
@@ -64,14 +64,7 @@ fn table(rule: Item<'_>) -> Vec<Condition> {
 }
 
 fn variable(item: Item<'_>) -> Option<Test> {
-    let name = item.text()?;
-    if !is_variable_name(name) {
-        item.error(
-            format!("`{name}` is not a variable's name"),
-            VARIABLE_NAME_HELP,
-        );
-    }
-    Some(Test::Variable(name.to_owned()))
+    variable_name(item).map(Test::Variable)
 }
 
 fn glob(item: Item<'_>) -> Option<Test> {

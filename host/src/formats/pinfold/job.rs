@@ -1,110 +1,185 @@
 //! Reads one `[jobs.NAME]` table.
 
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
 use pinfold_checks::{Scope, known_tags};
 
-use super::{Defaults, builtin, conditions, plain_text, sandbox, variables, warn_of_misspelt_hook};
+use super::expressions::Vocabulary;
+use super::step::{StepReader, identifier};
+use super::{
+    File, artifacts, child, conditions, matrix, retries, sandbox, secrets, target,
+    warn_of_misspelt_hook,
+};
 use crate::formats::node::{Fields, Item, Value};
-use crate::repo_path::RepoPath;
+use crate::policy::variables_passed_to;
 use crate::workflow::{
-    Action, IfFailed, Job, JobName, Need, Patterns, Platforms, Script, Selection,
+    Action, Cell, Contexts, Draft, IfFailed, Job, JobName, Mention, Patterns, Platforms, Selection,
+    Span,
 };
 
 const LONGEST_NAME: usize = 200;
 
-/// Returns a job even if it has faults, so that the graph can be checked in the same pass.
-pub fn lower(item: Item<'_>, defaults: &Defaults) -> Job {
+/// One job, or one for each cell. They come even if they have faults, so that the graph can be
+/// checked in the same pass.
+pub fn lower(item: Item<'_>, file: &File<'_>) -> Vec<Draft> {
     if !(1..=LONGEST_NAME).contains(&item.key.chars().count()) || item.key.contains('\0') {
         let help = format!("give it a name of 1 to {LONGEST_NAME} characters");
         item.key_error("this is not a usable name for a job", help);
     }
-    item.fields(|fields| {
-        let action = action(item, fields).unwrap_or_else(|| Action::Shell(Script::new("")));
-        let mut job = Job::new(JobName::new(item.key), action);
-        if let Some(on) = fields.get("on") {
-            job.on = on.each().filter_map(event_name).collect();
-        }
-        job.needs = fields.each("needs").filter_map(need).collect();
-        job.selection = Selection {
-            files: fields.get("files").and_then(patterns),
-            exclude: fields.get("exclude").and_then(patterns),
-            types: fields.each("types").filter_map(file_type).collect(),
-        };
-        if job
-            .action
-            .builtin()
-            .is_some_and(|builtin| builtin.check.scope() == Scope::NamedFiles)
-            && !job.selection.names_files()
-        {
-            item.key_error(
-                format!("`{}` would scramble most files", job.action),
-                "name the files that it is for with `files`",
-            );
-        }
-        job.conditions = conditions::read(fields);
-        job.env = defaults.env.clone();
-        job.env
-            .extend(fields.get("env").map(variables).unwrap_or_default());
-        sandbox::read_into(&mut job, fields, defaults.isolation);
-        job.platforms = Platforms {
-            os: fields
-                .each("os")
-                .filter_map(|os| os.choice(Platforms::SYSTEMS))
-                .collect(),
-            arch: fields
-                .each("arch")
-                .filter_map(|arch| arch.choice(Platforms::PROCESSORS))
-                .collect(),
-        };
-        job.priority = fields.get("priority").and_then(priority).unwrap_or(0);
-        job.ignore_failure = fields
-            .get("ignore-failure")
-            .and_then(Item::flag)
-            .unwrap_or(false);
-        job.description = fields.get("description").and_then(Item::scalar);
-        job
-    })
+    let (name, max_parallel) = (JobName::new(item.key), item.peek("max-parallel"));
+    let Some(matrix) = item.peek("matrix") else {
+        max_parallel
+            .inspect(|item| item.key_error("`max-parallel` goes with `matrix`", "remove it"));
+        return vec![lower_one(item, name, None, &[], file)];
+    };
+    let cells = matrix::cells(matrix, max_parallel, &name);
+    let keys: BTreeSet<_> = cells
+        .iter()
+        .flat_map(|(_, cell)| cell.values.keys().cloned())
+        .collect();
+    let (keys, size) = (Vec::from_iter(keys), item.node.size());
+    let lower_cell = |(name, cell)| {
+        let room = file.origin.allowance.take(size);
+        room.map_err(|error| matrix.key_error(error.to_string(), "make the matrices smaller"))
+            .ok()?;
+        Some(lower_one(item, name, Some(cell), &keys, file))
+    };
+    cells.into_iter().map_while(lower_cell).collect()
 }
 
-fn action(job: Item<'_>, fields: &mut Fields<'_>) -> Option<Action> {
-    let [run, wasm, uses, args, with] =
-        ["run", "wasm", "uses", "args", "with"].map(|key| fields.get(key));
-    if let (None, Some(args)) = (wasm, args) {
-        let help = if uses.is_some() {
-            "write `with.args`"
-        } else {
-            "put the arguments in the command itself"
-        };
-        args.key_error("`args` goes with `wasm`", help);
-    }
-    if let (None, Some(with)) = (uses, with) {
-        with.key_error("`with` goes with `uses`", "pass values in `env`");
-    }
-    match (run, wasm, uses) {
-        (Some(run), None, None) => Some(Action::Shell(Script::new(&plain_text(run)?))),
-        (None, Some(wasm), None) => Some(Action::Wasm {
-            args: args
-                .into_iter()
-                .flat_map(Item::each)
-                .filter_map(plain_text)
-                .collect(),
-            path: module_path(wasm)?,
-        }),
-        (None, None, Some(uses)) => builtin::read(uses, with),
-        (None, None, None) => {
-            if job.is_table() {
-                let help = "add `run = \"a shell command\"`, `uses = \"builtin:NAME\"` or `wasm = \"a/module.wasm\"`";
-                job.key_error(format!("job `{}` has nothing to run", job.key), help);
-            }
-            None
+fn lower_one(
+    item: Item<'_>,
+    name: JobName,
+    cell: Option<Cell>,
+    keys: &[String],
+    file: &File<'_>,
+) -> Draft {
+    let filled = matrix::is_to_be_filled(item.node)
+        .then(|| matrix::filled(item, keys, &mut Contexts::default().for_cell(cell.as_ref())));
+    let item = Item {
+        node: filled.as_ref().unwrap_or(item.node),
+        ..item
+    };
+    let mut vocabulary = Vocabulary::in_a_job(&file.defaults, keys);
+    let mut job = Job {
+        cell,
+        defaults: Arc::clone(&file.defaults),
+        ..Job::new(name, Vec::new())
+    };
+    item.fields(|fields| {
+        sandbox::read_into(&mut job, fields, file.defaults.isolation);
+        vocabulary.passed = variables_passed_to(Some(&job));
+        vocabulary.secrets.extend(secrets(fields));
+        job.secrets = vocabulary.secrets.clone();
+        let own_variables = vocabulary.variables(fields.get("env"));
+        vocabulary.env.push(own_variables);
+        job.env = vocabulary.env.clone();
+        job.condition = fields.get("if").and_then(|item| vocabulary.condition(item));
+        job.artifacts = fields
+            .get("artifacts")
+            .map(|item| artifacts::read(item, &mut vocabulary))
+            .unwrap_or_default();
+        let spans = StepReader {
+            job: &mut job,
+            file,
+            vocabulary: &mut vocabulary,
         }
-        _ => {
-            let (first, second) = (run.or(wasm)?, uses.or(wasm)?);
-            second.key_error(
-                format!("a job has `{}` or `{}`, not both", first.key, second.key),
-                "make two jobs of it",
+        .read(item, fields);
+        job.shell = fields
+            .get("shell")
+            .and_then(|item| sandbox::shell(item, &job))
+            .unwrap_or_default();
+        job.register = fields.get("register").and_then(identifier);
+        job.target = target(fields, &file.defaults.target);
+        read_scheduling(&mut job, fields, &mut vocabulary.mentions);
+        read_selection(&mut job, item, fields);
+        job.description = fields.get("description").and_then(Item::scalar);
+        job.tags = fields.each("tags").filter_map(Item::scalar).collect();
+        for key in ["matrix", "max-parallel"] {
+            fields.get(key);
+        }
+        child::check_rights(&job, &spans, item.problems);
+    });
+    if job.only_calls() && !job.steps.is_empty() {
+        for unused in ["writes", "artifacts", "target", "register", "generates"]
+            .into_iter()
+            .filter_map(|key| item.peek(key))
+        {
+            unused.key_error(
+                format!(
+                    "`{}` has no effect on a job that only calls a workflow",
+                    unused.key
+                ),
+                "put it on that workflow's jobs",
             );
-            None
         }
+    }
+    let default_of = |name: String| {
+        Some((
+            name.clone(),
+            file.defaults.inputs.0.get(&name)?.default.clone(),
+        ))
+    };
+    job.inputs = vocabulary
+        .inputs_read
+        .into_iter()
+        .filter_map(default_of)
+        .collect();
+    Draft {
+        job,
+        span: item.key_span.clone(),
+        mentions: vocabulary.mentions,
+    }
+}
+
+fn read_scheduling(job: &mut Job, fields: &mut Fields<'_>, mentions: &mut Vec<(Mention, Span)>) {
+    if let Some(on) = fields.get("on") {
+        job.on = on.each().filter_map(event_name).collect();
+        mentions.push((Mention::Event, on.key_span.clone()));
+    }
+    // First, since an artifact adds only the needs that are not written out.
+    mentions.splice(..0, fields.each("needs").filter_map(need));
+    job.conditions = conditions::read(fields);
+    job.platforms = Platforms {
+        os: fields
+            .each("os")
+            .filter_map(|os| os.choice(Platforms::SYSTEMS))
+            .collect(),
+        arch: fields
+            .each("arch")
+            .filter_map(|arch| arch.choice(Platforms::PROCESSORS))
+            .collect(),
+    };
+    job.priority = fields.get("priority").and_then(priority).unwrap_or(0);
+    job.ignore_failure = fields
+        .get("ignore-failure")
+        .and_then(Item::flag)
+        .unwrap_or(false);
+    job.retries = fields.get("retries").map(retries::read).unwrap_or_default();
+    job.generates = fields.get("generates").and_then(identifier);
+}
+
+fn read_selection(job: &mut Job, table: Item<'_>, fields: &mut Fields<'_>) {
+    job.selection = Selection {
+        files: fields.get("files").and_then(patterns),
+        exclude: fields.get("exclude").and_then(patterns),
+        types: fields.each("types").filter_map(file_type).collect(),
+    };
+    let scrambles = |action: &&Action| {
+        action
+            .builtin()
+            .is_some_and(|builtin| builtin.check.scope() == Scope::NamedFiles)
+    };
+    if let Some(action) = job
+        .actions()
+        .find(scrambles)
+        .filter(|_| !job.selection.names_files())
+    {
+        table.key_error(
+            format!("`{action}` would scramble most files"),
+            "name the files that it is for with `files`",
+        );
     }
 }
 
@@ -117,50 +192,37 @@ fn file_type(item: Item<'_>) -> Option<&'static str> {
     )
 }
 
-fn module_path(item: Item<'_>) -> Option<RepoPath> {
-    let path = RepoPath::from_written(item.text()?);
-    if path.is_none() {
-        let help = "write a relative path with no `..`, such as \"tools/check.wasm\"";
-        item.error(
-            "a module must be inside the directory of the workflow file",
-            help,
-        );
-    }
-    path
-}
-
 fn event_name(item: Item<'_>) -> Option<String> {
     let name = item.text()?;
     warn_of_misspelt_hook(name, item);
     Some(name.to_owned())
 }
 
-fn need(item: Item<'_>) -> Option<Need> {
-    let (name, if_failed) = if item.is_table() {
-        let choices = [("skip", IfFailed::Skip), ("run", IfFailed::Run)];
-        item.fields(|fields| {
-            (
-                fields.get("job"),
-                fields
-                    .get("if-failed")
-                    .and_then(|edge| edge.choice(&choices)),
-            )
-        })
-    } else {
-        (Some(item), None)
+fn need(item: Item<'_>) -> Option<(Mention, Span)> {
+    let [job, group, if_failed] = match item.is_table() {
+        true => item.fields(|fields| ["job", "group", "if-failed"].map(|key| fields.get(key))),
+        false => [Some(item), None, None],
     };
-    let Some(name) = name else {
-        item.error(
-            "this need names no job",
-            "write { job = \"NAME\", if-failed = \"run\" }",
-        );
-        return None;
-    };
-    Some(Need {
-        job: JobName::new(&name.scalar()?),
-        if_failed: if_failed.unwrap_or_default(),
-        span: name.node.span.clone(),
-    })
+    let if_failed = if_failed
+        .and_then(|edge| edge.choice(&[("skip", IfFailed::Skip), ("run", IfFailed::Run)]))
+        .unwrap_or_default();
+    match (job, group) {
+        (Some(job), None) => Some((
+            Mention::Need(job.scalar()?, if_failed),
+            job.node.span.clone(),
+        )),
+        (None, Some(group)) => Some((
+            Mention::Group(group.scalar()?, if_failed),
+            group.node.span.clone(),
+        )),
+        _ => {
+            item.error(
+                "a need names one job or one group",
+                "write { job = \"NAME\", if-failed = \"run\" } or { group = \"NAME\" }",
+            );
+            None
+        }
+    }
 }
 
 pub fn patterns(list: Item<'_>) -> Option<Patterns> {

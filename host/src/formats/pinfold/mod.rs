@@ -1,14 +1,29 @@
 //! The reader for `pinfold.toml`.
 
+mod artifacts;
 mod builtin;
+mod child;
 mod conditions;
+mod expressions;
+mod inputs;
 mod job;
+mod matrix;
+mod retries;
 mod sandbox;
+mod step;
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use super::node::{Item, Node};
-use crate::workflow::{EventSettings, FailMode, Hook, Isolation, Mode, Problems, Workflow};
+use super::Origin;
+use super::node::{Fields, Item};
+use crate::repo_path::RepoPath;
+use crate::workflow::{
+    Defaults, Draft, EventSettings, FailMode, Hook, Isolation, JobName, Mode, Place, Span, Target,
+    Template, Workflow, link,
+};
+use expressions::Vocabulary;
+
+pub(super) use child::Caller;
 
 const MODES: &[(&str, Mode)] = &[
     ("parallel", Mode::Parallel),
@@ -16,41 +31,132 @@ const MODES: &[(&str, Mode)] = &[
     ("follow", Mode::Follow),
 ];
 
-/// What the top level sets for every job.
-struct Defaults {
-    isolation: Isolation,
-    env: BTreeMap<String, String>,
+/// What a job's table is read against.
+pub(super) struct File<'a> {
+    pub defaults: Arc<Defaults>,
+    pub origin: Origin<'a>,
 }
 
-pub fn lower(tree: &Node, problems: &Problems) -> Workflow {
-    Item::root(tree, problems).fields(|fields| {
-        let jobs = fields.get("jobs").into_iter().flat_map(Item::entries);
+type Handlers = Vec<(JobName, Span)>;
+
+pub(super) fn lower(root: Item<'_>, origin: Origin<'_>) -> Workflow {
+    root.fields(|fields| {
+        let (jobs, mut handlers) = (fields.get("jobs"), Handlers::new());
         let events = fields.get("events").into_iter().flat_map(Item::entries);
-        let defaults = Defaults {
-            isolation: fields
-                .get("isolation")
-                .and_then(sandbox::isolation)
-                .unwrap_or_default(),
-            env: fields.get("env").map(variables).unwrap_or_default(),
+        let events = events.map(|item| event(item, &mut handlers)).collect();
+        let file = File {
+            defaults: defaults(fields, origin.caller).into(),
+            origin,
         };
+        let drafts = jobs.map(|jobs| lower_jobs(jobs, &file)).unwrap_or_default();
         Workflow {
             name: fields.get("name").and_then(Item::scalar),
             mode: fields
                 .get("mode")
                 .and_then(|mode| mode.choice(MODES))
                 .unwrap_or_default(),
-            events: events.map(event).collect(),
-            jobs: jobs.map(|item| job::lower(item, &defaults)).collect(),
-            env: defaults.env,
+            handler: handler(fields, &mut handlers),
+            jobs: link(drafts, &[], &handlers, root.problems),
+            defaults: file.defaults,
+            events,
         }
     })
 }
 
-fn event(item: Item<'_>) -> (String, EventSettings) {
+pub(super) fn lower_jobs(table: Item<'_>, file: &File<'_>) -> Vec<Draft> {
+    table
+        .entries()
+        .flat_map(|item| job::lower(item, file))
+        .collect()
+}
+
+fn defaults(fields: &mut Fields<'_>, caller: Option<&Caller>) -> Defaults {
+    let within_reach = match caller.map(|caller| caller.place) {
+        Some(Place::Sandbox(isolation)) => isolation.min(Isolation::default()),
+        _ => Isolation::default(),
+    };
+    let plugins = fields.get("plugins").into_iter().flat_map(Item::entries);
+    let defaults = Defaults {
+        isolation: fields
+            .get("isolation")
+            .and_then(sandbox::isolation)
+            .unwrap_or(within_reach),
+        inherited: caller
+            .map(|caller| caller.variables.clone())
+            .unwrap_or_default(),
+        secrets: secrets(fields),
+        inputs: fields.get("inputs").map(inputs::read).unwrap_or_default(),
+        plugins: plugins.filter_map(plugin).collect(),
+        target: target(fields, &Target::default()),
+        ..Defaults::default()
+    };
+    let mut vocabulary = Vocabulary::at_the_top(&defaults);
+    Defaults {
+        env: vocabulary.variables(fields.get("env")),
+        inputs_in_env: vocabulary.inputs_read.into_iter().collect(),
+        ..defaults
+    }
+}
+
+fn plugin(item: Item<'_>) -> Option<(String, RepoPath)> {
+    let path = item.fields(|fields| fields.get("path"));
+    if path.is_none() && item.is_table() {
+        item.key_error(
+            format!("plugin `{}` names no module", item.key),
+            "add `path = \"a/module.wasm\"`",
+        );
+    }
+    Some((
+        item.key.to_owned(),
+        path_below_root(path?, "a module", "tools/check.wasm")?,
+    ))
+}
+
+fn handler(fields: &mut Fields<'_>, handlers: &mut Handlers) -> Option<JobName> {
+    let item = fields.get("on-failure")?;
+    let name = JobName::new(item.text()?);
+    handlers.push((name.clone(), item.node.span.clone()));
+    Some(name)
+}
+
+fn secrets(fields: &mut Fields<'_>) -> Vec<String> {
+    fields.each("secrets").filter_map(variable_name).collect()
+}
+
+fn target(fields: &mut Fields<'_>, outer: &Target) -> Target {
+    let [workdir, workspace] = fields.get("target").map_or([None; 2], |target| {
+        target.fields(|fields| ["workdir", "workspace"].map(|key| fields.get(key)))
+    });
+    let workdir = workdir.map(|item| match item.text()? {
+        "." | "./" => None,
+        _ => path_below_root(item, "a working directory", "packages/web"),
+    });
+    Target {
+        workdir: workdir.unwrap_or_else(|| outer.workdir.clone()),
+        workspace: workspace
+            .and_then(step::identifier)
+            .or_else(|| outer.workspace.clone()),
+    }
+}
+
+fn path_below_root(item: Item<'_>, what: &str, example: &str) -> Option<RepoPath> {
+    let path = RepoPath::from_written(&plain_text(item)?);
+    if path.is_none() {
+        let help = format!("write a relative path with no `..`, such as \"{example}\"");
+        item.error(
+            format!("{what} must be inside the directory of the workflow file"),
+            help,
+        );
+    }
+    path
+}
+
+fn event(item: Item<'_>, handlers: &mut Handlers) -> (String, EventSettings) {
     warn_of_misspelt_hook(item.key, item);
     let settings = item.fields(|fields| EventSettings {
         mode: fields.get("mode").and_then(|mode| mode.choice(MODES)),
         conditions: conditions::read(fields),
+        handler: handler(fields, handlers),
         fail_mode: fields
             .get("fail-mode")
             .and_then(|mode| mode.choice(&[("abort", FailMode::Abort), ("warn", FailMode::Warn)]))
@@ -84,26 +190,24 @@ pub fn is_variable_name(name: &str) -> bool {
 
 const VARIABLE_NAME_HELP: &str = "use letters, digits and `_`, and start with a letter";
 
-fn variables(table: Item<'_>) -> BTreeMap<String, String> {
-    let variable = |item: Item<'_>| {
-        if !is_variable_name(item.key) {
-            item.key_error(
-                format!("`{}` is not a variable's name", item.key),
-                VARIABLE_NAME_HELP,
-            );
-        }
-        Some((item.key.to_owned(), plain_text(item)?))
-    };
-    table.entries().filter_map(variable).collect()
+fn variable_name(item: Item<'_>) -> Option<String> {
+    let name = item.text()?;
+    if !is_variable_name(name) {
+        item.error(
+            format!("`{name}` is not a variable's name"),
+            VARIABLE_NAME_HELP,
+        );
+    }
+    Some(name.to_owned())
 }
 
-/// Text that reaches a job. `${{` is reserved, so that a file never changes its meaning.
+/// Text in which an expression would never be evaluated.
 fn plain_text(item: Item<'_>) -> Option<String> {
     let text = item.scalar()?;
-    if text.contains("${{") {
+    if Template::is_needed_for(&text) {
         item.error(
-            "expressions (`${{ … }}`) are not supported",
-            "use a variable from `env`",
+            format!("`{}` takes no expressions here", item.key),
+            "write the value itself, or use a variable from `env`",
         );
     }
     Some(text)

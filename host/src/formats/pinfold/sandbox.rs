@@ -35,10 +35,6 @@ pub fn read_into(job: &mut Job, fields: &mut Fields<'_>, default: Isolation) {
     job.stage_fixed = enforced(fields.get("stage-fixed"), Key::StageFixed, place)
         .and_then(Item::flag)
         .unwrap_or(false);
-    job.shell = fields
-        .get("shell")
-        .and_then(|item| shell(item, job))
-        .unwrap_or_default();
     if let Some(allow) = fields.get("allow") {
         job.allow = allow.fields(|fields| {
             let mut list = |name, key| {
@@ -83,22 +79,23 @@ fn enforced(item: Option<Item<'_>>, key: Key, place: Place) -> Option<Item<'_>> 
     Some(item)
 }
 
-fn shell(item: Item<'_>, job: &Job) -> Option<Shell> {
+pub fn shell(item: Item<'_>, job: &Job) -> Option<Shell> {
     let shell = item.choice(&[("builtin", Shell::Builtin), ("bash", Shell::Bash)])?;
-    match (&job.action, shell, job.place) {
-        (Action::Shell(_), Shell::Bash, Place::Local)
-        | (Action::Shell(_), Shell::Builtin, Place::Sandbox(_)) => {}
-        (Action::Shell(_), ..) => drop(enforced(Some(item), Key::Tools, job.place)),
-        _ => item.key_error("`shell` goes with `run`", "remove it"),
+    match (shell, job.place) {
+        _ if !job.actions().any(Action::is_script) => {
+            item.key_error("`shell` goes with `run`", "remove it")
+        }
+        (Shell::Bash, Place::Local) | (Shell::Builtin, Place::Sandbox(_)) => {}
+        _ => drop(enforced(Some(item), Key::Tools, job.place)),
     }
     Some(shell)
 }
 
-fn timeout(item: Item<'_>) -> Option<TimeSpan> {
+pub fn timeout(item: Item<'_>) -> Option<TimeSpan> {
     let timeout = item.parsed()?;
     if timeout > LONGEST_TIMEOUT {
         item.error(
-            format!("a timeout is at most {LONGEST_TIMEOUT}"),
+            format!("a {} is at most {LONGEST_TIMEOUT}", item.key),
             "shorten it, or split the job",
         );
     }

@@ -28,6 +28,7 @@ fn attempt(arguments: &[&str]) -> io::Result<()> {
         ["variables"] => env::vars().for_each(|(name, value)| println!("{name}={value}")),
         ["read", path] => io::stdout().write_all(&fs::read(path)?)?,
         ["read-named", variable] => attempt(&["read", &env::var(variable).unwrap_or_default()])?,
+        ["input"] => attempt(&["read-named", "PINFOLD_INPUT"])?,
         ["write", path, text] => fs::write(path, text)?,
         ["write-named", variable, text] => fs::write(env::var(variable).unwrap_or_default(), text)?,
         ["rewrite", path, text] => {

@@ -1,0 +1,2 @@
+#!/bin/sh
+greet() { echo "Hello, $1!"; }

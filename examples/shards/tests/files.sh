@@ -1,0 +1,2 @@
+#!/bin/sh
+echo one >"$TMPDIR/file" && [ -s "$TMPDIR/file" ]

@@ -1,0 +1,2 @@
+#!/bin/sh
+[ "$(echo abc | tr b x)" = axc ]

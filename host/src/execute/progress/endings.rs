@@ -1,0 +1,122 @@
+//! What follows from an attempt's end: another attempt, the jobs that it generated, or its handler.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::Progress;
+use crate::execute::outcome::Outcome;
+use crate::policy::Standing;
+use crate::record::{AttemptRecord, JobStatus};
+use crate::schedule::{Event, JobId};
+use crate::units::TimeSpan;
+use crate::workflow::JobName;
+
+impl Progress<'_, '_> {
+    /// New jobs go to the scheduler before it hears of the end, so that it releases nothing early.
+    pub(super) fn take_outcome(&mut self, job: JobId, mut outcome: Outcome) -> Event {
+        let definition = Arc::clone(&self.graph[job].planned.job);
+        if !outcome.generated.is_empty()
+            && outcome.status == JobStatus::Success
+            && let Err(error) = self.admit(std::mem::take(&mut outcome.generated), Some(job))
+        {
+            outcome.fail(&format!("cannot use the jobs that it generated: {error:#}"));
+        }
+        let Outcome {
+            mut status,
+            mut reason,
+            exit_code,
+            mut details,
+            handed,
+            finished_at,
+            will_retry,
+            ..
+        } = outcome;
+        if let Some(cause) = self.states[job.0]
+            .stopped_by
+            .filter(|_| status == JobStatus::Cancelled)
+        {
+            let cause = self.explain(job, status, cause);
+            reason = Some(reason.map_or(cause.clone(), |later| format!("{cause}; {later}")));
+        }
+        let record = &mut self.records[job.0];
+        let started_at = record
+            .attempt_history
+            .last()
+            .map_or(finished_at, |attempt| attempt.started_at);
+        record.note_attempt(AttemptRecord {
+            status,
+            reason: reason.clone(),
+            exit_code,
+            started_at,
+            finished_at: Some(finished_at),
+        });
+        // A generator's failure is its group's, so that no deployment follows tests that never ran.
+        if status == JobStatus::Failed && definition.ignore_failure && !will_retry {
+            (status, details.failure_ignored) = (JobStatus::Success, true);
+            self.scheduler.fail_group(self.graph.waiters_of(job), job);
+        }
+        (record.reason, record.details, self.states[job.0].handed) = (reason, details, handed);
+        if will_retry {
+            return self.postpone(job);
+        }
+        if status == JobStatus::Failed && !definition.is_handler {
+            self.failed.push(job);
+            if let Some(handler) = &definition.handler {
+                self.start_handler(handler, vec![job]);
+            }
+        }
+        Event::Ended(job, status)
+    }
+
+    fn postpone(&mut self, job: JobId) -> Event {
+        let (planned, record, tries) = (
+            &self.graph[job].planned,
+            &self.records[job.0],
+            self.states[job.0].tries,
+        );
+        let delay = planned.job.retries.delay_before(tries);
+        let budget = self
+            .run
+            .options
+            .budget
+            .as_ref()
+            .filter(|_| planned.standing == Standing::Unknown);
+        let moment = Instant::now() + delay;
+        self.due.insert((
+            budget.map_or(moment, |budget| moment.min(budget.deadline)),
+            job,
+        ));
+        self.run.observer.notice(&format!(
+            "{}: {}; attempt {} of {} follows{}",
+            record.name,
+            record.reason.as_deref().unwrap_or_default(),
+            tries + 1,
+            planned.job.retries.max + 1,
+            if delay.is_zero() {
+                String::new()
+            } else {
+                format!(" in {}", TimeSpan(delay))
+            },
+        ));
+        Event::Postponed(job)
+    }
+
+    /// A handler that several failures start runs once for each, as `NAME`, `NAME[2]` and so on.
+    pub(super) fn start_handler(&mut self, name: &JobName, failed: Vec<JobId>) {
+        let (Some((planned, starts)), Some(first)) = (self.handlers.get_mut(name), failed.first())
+        else {
+            return;
+        };
+        *starts += 1;
+        let name = match *starts {
+            1 => name.clone(),
+            count => JobName::new(&format!("{}[{count}]", name.as_str())),
+        };
+        let (job, growth) = (
+            self.states.len(),
+            self.graph.add_handler(Arc::clone(planned), *first),
+        );
+        self.grow(growth, &[name]);
+        self.states[job].answers_for = failed;
+    }
+}

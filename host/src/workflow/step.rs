@@ -1,0 +1,163 @@
+//! A step: one thing that a job runs.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use pinfold_checks::{Check, Scope};
+use serde::{Deserialize, Serialize};
+
+use super::{Expression, Script, Structure, Template, Variables, Workflow};
+use crate::repo_path::RepoPath;
+use crate::units::TimeSpan;
+
+#[derive(Clone, Debug)]
+pub struct Step {
+    pub phase: Phase,
+    pub id: Option<String>,
+    pub name: Option<String>,
+    pub condition: Option<Expression>,
+    pub env: Arc<Variables>,
+    /// Beside the job's.
+    pub secrets: Vec<String>,
+    pub timeout: Option<TimeSpan>,
+    pub ignore_failure: bool,
+    pub register: Option<String>,
+    pub action: Action,
+}
+
+impl Step {
+    /// One of the main steps, with every other key at its default.
+    pub fn new(action: Action) -> Self {
+        Self {
+            phase: Phase::Steps,
+            id: None,
+            name: None,
+            condition: None,
+            env: Arc::default(),
+            secrets: Vec::new(),
+            timeout: None,
+            ignore_failure: false,
+            register: None,
+            action,
+        }
+    }
+}
+
+/// The list that a step is in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Phase {
+    Before,
+    Steps,
+    OnSuccess,
+    OnFailure,
+    After,
+}
+
+crate::text::display_as_serialized!(Phase);
+
+impl Phase {
+    /// All of its steps run, whatever went wrong before them.
+    pub fn cleans_up(self) -> bool {
+        matches!(self, Self::OnFailure | Self::After)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Action {
+    Shell(Script),
+    /// A module in the repository. For a plugin, the first argument is the handler.
+    Wasm {
+        path: RepoPath,
+        args: Vec<Template>,
+        with: Structure,
+    },
+    /// A module that the user named on the command line.
+    UserModule(PathBuf),
+    Builtin(Builtin),
+    Child(Child),
+}
+
+#[derive(Clone, Debug)]
+pub struct Builtin {
+    pub id: &'static str,
+    pub with: Structure,
+    /// If `with` has expressions, this is good only for selecting files.
+    pub check: Arc<Check>,
+}
+
+impl Builtin {
+    pub fn takes_files(&self) -> bool {
+        matches!(self.check.scope(), Scope::OwnFiles | Scope::NamedFiles)
+    }
+}
+
+/// Another workflow file, whose `manual` jobs are run.
+#[derive(Clone, Debug)]
+pub struct Child {
+    pub path: RepoPath,
+    pub workflow: Arc<Workflow>,
+    /// Its inputs.
+    pub with: Structure,
+}
+
+impl Action {
+    pub fn builtin(&self) -> Option<&Builtin> {
+        match self {
+            Self::Builtin(builtin) => Some(builtin),
+            _ => None,
+        }
+    }
+
+    pub fn child(&self) -> Option<&Child> {
+        match self {
+            Self::Child(child) => Some(child),
+            _ => None,
+        }
+    }
+
+    pub fn with(&self) -> Option<&Structure> {
+        match self {
+            Self::Wasm { with, .. }
+            | Self::Builtin(Builtin { with, .. })
+            | Self::Child(Child { with, .. }) => Some(with),
+            Self::Shell(_) | Self::UserModule(_) => None,
+        }
+    }
+
+    pub fn is_script(&self) -> bool {
+        matches!(self, Self::Shell(_))
+    }
+
+    /// Whether it has nothing to do when its selection is empty, even if files were deleted.
+    pub fn needs_files(&self) -> bool {
+        self.takes_files() || self.builtin().is_some()
+    }
+
+    /// Whether the selected files go on its command line.
+    pub fn takes_files(&self) -> bool {
+        match self {
+            Self::Shell(script) => script.takes_files(),
+            Self::Wasm { args, .. } => args.iter().any(|argument| argument.source() == "{files}"),
+            Self::UserModule(_) | Self::Builtin(_) | Self::Child(_) => false,
+        }
+    }
+}
+
+/// The action as it was written. Not safe for a terminal.
+impl fmt::Display for Action {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Shell(script) => formatter.write_str(script.source().trim()),
+            Self::Wasm { path, args, .. } => {
+                write!(formatter, "{path}")?;
+                args.iter()
+                    .try_for_each(|argument| write!(formatter, " {:?}", argument.source()))
+            }
+            Self::UserModule(path) => write!(formatter, "{}", path.display()),
+            Self::Builtin(builtin) => write!(formatter, "builtin:{}", builtin.id),
+            Self::Child(child) => write!(formatter, "workflow:{}", child.path),
+        }
+    }
+}
