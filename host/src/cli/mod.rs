@@ -95,7 +95,7 @@ impl Exit {
             RunStatus::Success => Self::SUCCESS,
             RunStatus::Failed | RunStatus::Running => Self::FAILED,
             RunStatus::Blocked => Self::BLOCKED,
-            RunStatus::Cancelled => Self::INTERRUPTED,
+            RunStatus::Cancelled | RunStatus::Interrupted => Self::INTERRUPTED,
         }
     }
 }

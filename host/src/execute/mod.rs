@@ -217,6 +217,7 @@ pub fn execute(
         Frame {
             plan,
             call: None,
+            caller: None,
             prefix: String::new(),
             from_needs: &[],
         },

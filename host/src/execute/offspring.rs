@@ -96,6 +96,7 @@ impl Task<'_> {
         let frame = Frame {
             plan: &plan,
             call: Some((attempt.position, self.position)),
+            caller: Some(attempt.name.clone()),
             prefix: match attempt.planned.job.children().count() {
                 1 => format!("{}/", attempt.name.as_str()),
                 _ => format!(

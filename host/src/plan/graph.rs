@@ -67,6 +67,10 @@ impl Graph {
         }
     }
 
+    pub fn len(&self) -> usize {
+        self.members.len()
+    }
+
     pub fn members(&self) -> impl Iterator<Item = &Member> {
         self.members.iter()
     }

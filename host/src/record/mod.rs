@@ -92,9 +92,24 @@ pub struct JobRecord {
     pub started_at: Option<Moment>,
     pub finished_at: Option<Moment>,
     pub attempt_history: Vec<AttemptRecord>,
+    #[serde(flatten)]
+    pub outline: Outline,
     /// Of its last attempt.
     #[serde(flatten)]
     pub details: JobDetails,
+}
+
+/// A job's place in its run.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Outline {
+    pub profile: String,
+    /// Each completes "it asks to …".
+    pub asks: Vec<String>,
+    /// With the jobs of its groups, its generator, and for a handler the job that failed.
+    pub needs: Vec<JobName>,
+    /// The job whose child workflow it belongs to.
+    pub caller: Option<JobName>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -117,6 +132,7 @@ impl JobRecord {
             started_at: None,
             finished_at: None,
             attempt_history: Vec::new(),
+            outline: Outline::default(),
             details: JobDetails::default(),
         }
     }

@@ -8,7 +8,7 @@ pub enum JobStatus {
     Pending,
     Ready,
     Running,
-    /// For its next attempt.
+    /// For its next attempt, its concurrency group or an approval.
     Waiting,
     Success,
     Failed,
@@ -16,6 +16,8 @@ pub enum JobStatus {
     DepFailed,
     Blocked,
     Cancelled,
+    /// The run was resumed, and the workflow no longer yields this job.
+    DriftDropped,
 }
 
 impl JobStatus {
@@ -28,11 +30,16 @@ impl JobStatus {
 
     /// A need that ended so stops its dependents, unless the edge says `if-failed = "run"`.
     pub fn is_failure(self) -> bool {
-        matches!(self, Self::Failed | Self::DepFailed | Self::Cancelled)
+        matches!(
+            self,
+            Self::Failed | Self::DepFailed | Self::Cancelled | Self::DriftDropped
+        )
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum,
+)]
 #[serde(rename_all = "kebab-case")]
 pub enum RunStatus {
     Running,
@@ -41,6 +48,8 @@ pub enum RunStatus {
     /// Nothing failed, but some jobs wait for trust.
     Blocked,
     Cancelled,
+    /// Its process went without recording an end.
+    Interrupted,
 }
 
 crate::text::display_as_serialized!(JobStatus, RunStatus);

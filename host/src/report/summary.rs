@@ -49,7 +49,7 @@ fn job_line(job: &JobRecord, width: usize) -> String {
     let (mark, style) = match job.status {
         JobStatus::Success if job.details.failure_ignored => ("!", NOTABLE),
         JobStatus::Success => ("✓", GOOD),
-        JobStatus::Failed => ("✗", BAD),
+        JobStatus::Failed | JobStatus::DriftDropped => ("✗", BAD),
         JobStatus::Blocked | JobStatus::Cancelled | JobStatus::DepFailed => ("-", NOTABLE),
         JobStatus::Skipped
         | JobStatus::Pending
@@ -175,7 +175,9 @@ fn style_of(status: RunStatus) -> Style {
     match status {
         RunStatus::Success => GOOD,
         RunStatus::Failed => BAD,
-        RunStatus::Running | RunStatus::Blocked | RunStatus::Cancelled => NOTABLE,
+        RunStatus::Running | RunStatus::Blocked | RunStatus::Cancelled | RunStatus::Interrupted => {
+            NOTABLE
+        }
     }
 }
 

@@ -54,8 +54,8 @@ impl History {
             let (job, position) = (&run.jobs[position], position as i64);
             let status = job.status.to_string();
             transaction
-                .prepare_cached("INSERT OR REPLACE INTO jobs (run, position, name, status, reason, attempts) VALUES (?, ?, ?, ?, ?, ?)")?
-                .execute(params![id.0, position, job.name.as_str(), status, job.reason, job.attempts])?;
+                .prepare_cached("INSERT OR REPLACE INTO jobs (run, position, name, status, reason, attempts, outline) VALUES (?, ?, ?, ?, ?, ?, ?)")?
+                .execute(params![id.0, position, job.name.as_str(), status, job.reason, job.attempts, serde_json::to_string(&job.outline)?])?;
             if let Some(attempt) = job.attempt_history.last() {
                 let AttemptRecord {
                     status,
@@ -106,7 +106,7 @@ impl History {
 
     pub fn with_jobs(&self, header: RunHeader) -> Result<RunRecord> {
         let mut statement = self.0.prepare(
-            "SELECT name, jobs.status, jobs.reason, attempts.status, attempts.reason, exit_code, started_at, finished_at, details, number
+            "SELECT name, jobs.status, jobs.reason, attempts.status, attempts.reason, exit_code, started_at, finished_at, details, number, outline
              FROM jobs LEFT JOIN attempts USING (run, position) WHERE run = ? ORDER BY position, number",
         )?;
         let (mut rows, mut jobs) = (statement.query([&header.id.0])?, Vec::new());
@@ -117,6 +117,7 @@ impl History {
                 jobs.push(JobRecord {
                     status: status_in(row, 1)?,
                     reason: row.get(2)?,
+                    outline: serde_json::from_str(&row.get::<_, String>(10)?)?,
                     ..pending
                 });
             }

@@ -10,7 +10,7 @@ use rusqlite::config::DbConfig;
 use crate::dirs;
 
 /// Each step leads from the version at its position to the next. Released steps never change.
-/// Times are microseconds since 1970, and `details` is JSON.
+/// Times are microseconds since 1970, and `outline` and `details` are JSON.
 const STEPS: [&str; 1] = ["
     CREATE TABLE runs (
         id TEXT PRIMARY KEY, status TEXT NOT NULL, event TEXT NOT NULL, root BLOB NOT NULL,
@@ -19,7 +19,7 @@ const STEPS: [&str; 1] = ["
     CREATE INDEX runs_by_start ON runs (started_at);
     CREATE TABLE jobs (
         run TEXT NOT NULL, position INTEGER NOT NULL, name TEXT NOT NULL, status TEXT NOT NULL,
-        reason TEXT, attempts INTEGER NOT NULL,
+        reason TEXT, attempts INTEGER NOT NULL, outline TEXT NOT NULL,
         PRIMARY KEY (run, position)
     ) STRICT, WITHOUT ROWID;
     CREATE TABLE attempts (

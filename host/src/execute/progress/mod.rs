@@ -16,7 +16,7 @@ use super::ledger::Call;
 use super::outcome::Outcome;
 use super::{Run, results};
 use crate::plan::{Graph, Plan, PlannedJob, is_not_met};
-use crate::record::{AttemptRecord, JobRecord, JobStatus, Moment, RunStatus};
+use crate::record::{AttemptRecord, JobRecord, JobStatus, Moment, Outline, RunStatus};
 use crate::sandbox::{Brake, Halt};
 use crate::schedule::{AfterFailure, Cause, Decision, Event, Growth, JobId, Rules, Scheduler};
 use crate::sync::Unpoisoned;
@@ -27,6 +27,7 @@ use crate::workflow::{JobName, Mode};
 pub struct Frame<'a> {
     pub plan: &'a Plan,
     pub call: Option<Call>,
+    pub caller: Option<JobName>,
     /// What stands before its jobs' names in the record.
     pub prefix: String,
     /// For the jobs that need no other.
@@ -285,8 +286,31 @@ impl<'scope, 'env> Progress<'scope, 'env> {
         }
     }
 
+    fn outline_of(&self, job: JobId) -> Outline {
+        let member = &self.graph[job];
+        let needs: BTreeSet<_> = member.needs.iter().map(|need| need.job).collect();
+        Outline {
+            profile: member.planned.job.place.to_string(),
+            asks: member
+                .planned
+                .asks
+                .iter()
+                .map(ToString::to_string)
+                .collect(),
+            needs: needs
+                .iter()
+                .map(|need| self.records[need.0].name.clone())
+                .collect(),
+            caller: self.frame.caller.clone(),
+        }
+    }
+
     fn store(&mut self) {
-        let jobs = std::mem::take(&mut self.unstored).into_iter();
+        let jobs = std::mem::take(&mut self.unstored);
+        let jobs = jobs.iter().copied();
+        for job in jobs.clone().filter(|job| job.0 < self.graph.len()) {
+            self.records[job.0].outline = self.outline_of(job);
+        }
         self.run
             .ledger
             .unpoisoned()
