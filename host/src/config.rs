@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use crate::dirs::UserDirs;
+use crate::store::Retention;
 use crate::text;
 use crate::trust::Stance;
 use crate::units::{ByteSize, TimeSpan};
@@ -19,6 +20,7 @@ pub struct Config {
     pub cache: CacheLimits,
     pub budget: BudgetLimits,
     pub trust: TrustSettings,
+    pub history: Retention,
 }
 
 /// What all the untrusted jobs of one hook may use together.

@@ -89,6 +89,27 @@ pub fn lock_file(path: &Path) -> Result<File> {
     opened.with_context(|| format!("cannot open {}", path.display()))
 }
 
+/// The file at `path`, locked, unless another has the lock. Its holder may remove it.
+pub fn try_claim(path: &Path) -> Result<Option<File>> {
+    loop {
+        let file = lock_file(path)?;
+        match file.try_lock() {
+            Ok(()) if is_same_file(&file, path) => return Ok(Some(file)),
+            Ok(()) => {}
+            Err(fs::TryLockError::WouldBlock) => return Ok(None),
+            Err(fs::TryLockError::Error(error)) => {
+                return Err(error).with_context(|| format!("cannot lock {}", path.display()));
+            }
+        }
+    }
+}
+
+pub fn is_same_file(file: &File, path: &Path) -> bool {
+    let number =
+        |found: io::Result<fs::Metadata>| found.ok().map(|found| (found.dev(), found.ino()));
+    number(file.metadata()).is_some_and(|own| Some(own) == number(path.metadata()))
+}
+
 /// Opens a file for reading. Anything else, such as a FIFO that would block, is an error.
 pub fn open_regular(path: &Path) -> io::Result<File> {
     regular(

@@ -92,21 +92,22 @@ pub struct Secrets {
 }
 
 impl Secrets {
-    pub fn load(names: &BTreeSet<&String>, checkout: &Checkout, dirs: &UserDirs) -> Self {
+    /// `names` are those that they are stored under, with any namespace.
+    pub fn load(names: &BTreeSet<String>, checkout: &Checkout, dirs: &UserDirs) -> Self {
         let load = || {
             let mut vault = Vault::load(dirs)?;
             let is_in_ci = env::var("CI").is_ok_and(|value| is_true(&value));
-            let find = |name: &&String| {
+            let find = |name: &String| {
                 let stored = vault
                     .of(Some(checkout))
-                    .remove(*name)
-                    .or_else(|| vault.of(None).remove(*name));
+                    .remove(name)
+                    .or_else(|| vault.of(None).remove(name));
                 let value = stored.or_else(|| {
-                    env::var(name)
+                    env::var(name.rsplit('/').next()?)
                         .ok()
                         .filter(|value| is_in_ci && !value.is_empty())
                 })?;
-                Some(((*name).clone(), value))
+                Some((name.clone(), value))
             };
             let values: Values = names.iter().filter_map(find).collect();
             anyhow::Ok(Self {
@@ -126,8 +127,13 @@ impl Secrets {
 
     pub fn get(&self, name: &str) -> Result<&str> {
         let missing = || {
+            let words = name
+                .split_once('/')
+                .map_or(name.to_owned(), |(namespace, name)| {
+                    format!("{name} --namespace {namespace}")
+                });
             format!(
-                "the secret {name} is not set; run `pinfold secret set {name}`, or with CI=true set it as a variable"
+                "the secret {name} is not set; run `pinfold secret set {words}`, or with CI=true set it as a variable"
             )
         };
         self.values

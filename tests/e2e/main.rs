@@ -9,6 +9,7 @@ mod history;
 mod hooks;
 mod http;
 mod jobs;
+mod lasting;
 mod limits;
 mod local;
 mod native;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::{Result, bail, ensure};
 
 use super::{Exit, project};
-use crate::execute::{Options, Streams, execute};
+use crate::execute::{Options, Start, Streams, execute};
 use crate::formats::is_variable_name;
 use crate::plan::{Choice, Focus, Plan, Subject};
 use crate::policy::{HostPattern, Key, why_not_enforced};
@@ -82,13 +82,17 @@ pub fn exec(arguments: Arguments) -> Result<Exit> {
         ..Options::default()
     };
     let record = execute(
-        &RunId::generate(),
+        Start::New {
+            id: RunId::generate(),
+            recipe: None,
+        },
         &plan,
         &subject,
         &setting,
         &options,
         Arc::new(Quiet),
-    )?;
+    )?
+    .record;
     let job = &record.jobs[0];
     explain(job);
     Ok(match job.exit_code {

@@ -8,14 +8,14 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 
-use super::session::{Session, skipped_beside};
+use super::recipe::{Recipe, skipped_beside, spelled};
+use super::session::Session;
 use super::{Exit, project};
 use crate::dirs::UserDirs;
 use crate::execute::{Options, Setting, Trigger};
 use crate::formats;
 use crate::hooks::{pushed_commits, run_earlier_hook};
 use crate::plan::{Choice, Focus, Hold};
-use crate::policy::Budget;
 use crate::record::{JobStatus, RunRecord};
 use crate::repo_path;
 use crate::report::{Console, Verbosity};
@@ -124,31 +124,38 @@ fn run_jobs(hook: Hook, arguments: &Arguments, input: Option<Bytes>) -> Result<E
     let Some(workflow) = project::accept(reading?) else {
         return Ok(Exit::USAGE);
     };
-    let options = Options {
+    let recipe = Recipe {
+        file: spelled(&file),
         trigger: Trigger::Git,
         arguments: arguments
             .arguments
             .iter()
             .map(|argument| repo_path::encode(argument.as_bytes()))
             .collect(),
-        input,
-        budget: Some(Budget::starting_now(setting.config.budget)),
+        input: input.as_deref().map(repo_path::encode),
         skipped: skipped_beside(&[]),
-        ..Options::default()
+        ..Recipe::default()
     };
+    // One budget for all the commits that are pushed.
+    let options = recipe.options(&setting.config);
     for focus in focuses(hook, &options, &setting)? {
-        let choice = Choice::of_event(&workflow, hook.name);
-        let mut session = Session::plan(choice, &Default::default(), &focus, &setting, &options)?;
+        let recipe = Recipe {
+            focus,
+            ..recipe.clone()
+        };
+        let mut session = Session::plan(Choice::of_event(&workflow, hook.name), &recipe, &setting)?;
+        session.options.budget.clone_from(&options.budget);
         if !session.ask_conditions()? {
             return Ok(Exit::INTERRUPTED);
         }
         session.apply_trust(&trust)?;
-        let (record, fail_mode) = session.execute(Console::Stderr, Verbosity::Failures)?;
+        let (record, exit) =
+            session.execute(session.new_run()?, Console::Stderr, Verbosity::Failures)?;
         if arguments.json {
             Console::json(&record);
         }
         let has_lapsed = announce_blocked(&session, &record);
-        match Exit::after(record.header.status, fail_mode) {
+        match exit {
             Exit::SUCCESS | Exit::BLOCKED if has_lapsed => return Ok(Exit::BLOCKED),
             Exit::SUCCESS | Exit::BLOCKED
                 if hook.can_stage() && !session.check_index(&record)? =>

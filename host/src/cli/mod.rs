@@ -2,14 +2,21 @@
 
 mod apply;
 mod artifacts;
+mod background;
+mod control;
 mod doctor;
 mod exec;
 mod history;
 mod hook;
 mod init;
 mod install;
+mod logs;
 mod project;
+mod prune;
+mod recipe;
+mod resume;
 mod run;
+mod runs;
 mod secret;
 mod session;
 mod trust;
@@ -23,7 +30,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
 
-use crate::record::RunStatus;
+use crate::record::{RunId, RunStatus};
 use crate::report::Console;
 use crate::sandbox;
 use crate::workflow::FailMode;
@@ -57,12 +64,22 @@ enum Command {
     Hook(hook::Arguments),
     /// Show what the jobs ask for, and grant it
     Trust(trust::Arguments),
-    /// List recent runs
-    Runs(history::RunsArguments),
+    /// List past runs, or sum them up
+    Runs(runs::Arguments),
     /// Show what became of a run's jobs
     Show(history::ShowArguments),
     /// Print what a run's jobs printed
-    Logs(history::LogsArguments),
+    Logs(logs::Arguments),
+    /// Wait until a run has ended, and exit as it did
+    Wait(control::WaitArguments),
+    /// Stop a run, or one of its jobs
+    Cancel(control::CancelArguments),
+    /// Go on with a run that failed or was interrupted, keeping the jobs that succeeded
+    Resume(resume::Arguments),
+    /// Let a job that waits for approval go on, or reject it
+    Approve(control::ApproveArguments),
+    /// Remove old runs, with their logs and artifacts
+    Prune(prune::Arguments),
     /// List or extract what a run's jobs produced
     Artifacts(artifacts::Arguments),
     /// Keep the secrets that trusted jobs may ask for
@@ -76,6 +93,8 @@ enum Command {
     Doctor(doctor::Arguments),
     #[command(name = sandbox::COMPILE_COMMAND, hide = true)]
     Compile,
+    #[command(name = background::COMMAND, hide = true)]
+    Background { run: String },
 }
 
 /// pinfold's exit code.
@@ -115,6 +134,10 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         std::env::set_current_dir(&directory)
             .with_context(|| format!("cannot change to {}", directory.display()))?;
     }
+    if !matches!(line.command, Command::Compile | Command::Background { .. }) {
+        // A broken history is reported by the commands that need it.
+        let _ = background::tell_news();
+    }
     match line.command {
         Command::Run(arguments) => run::run(&arguments),
         Command::Exec(arguments) => exec::exec(arguments),
@@ -125,9 +148,15 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         Command::Hook(arguments) => hook::hook(&arguments),
         Command::Trust(arguments) => trust::trust(&arguments),
         Command::Apply(arguments) => apply::apply(&arguments),
-        Command::Runs(arguments) => history::runs(&arguments),
+        Command::Runs(arguments) => runs::runs(&arguments),
         Command::Show(arguments) => history::show(&arguments),
-        Command::Logs(arguments) => history::logs(&arguments),
+        Command::Logs(arguments) => logs::logs(&arguments),
+        Command::Wait(arguments) => control::wait(&arguments),
+        Command::Cancel(arguments) => control::cancel(&arguments),
+        Command::Resume(arguments) => resume::resume(&arguments),
+        Command::Approve(arguments) => control::approve(&arguments),
+        Command::Prune(arguments) => prune::prune(&arguments),
+        Command::Background { run } => resume::go_on_in_the_background(&RunId(run)),
         Command::Artifacts(arguments) => artifacts::artifacts(&arguments),
         Command::Secret(command) => secret::secret(&command),
         Command::Undo(arguments) => undo::undo(&arguments),

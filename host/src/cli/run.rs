@@ -6,17 +6,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 
 use super::project::{self, FileArgument};
-use super::session::{Session, skipped_beside};
+use super::recipe::{Recipe, skipped_beside, spelled};
+use super::session::Session;
 use super::{Exit, can_ask, confirm};
 use crate::dirs;
-use crate::execute::Options;
+use crate::execute::Start;
 use crate::git::Checkout;
 use crate::plan::{Choice, Focus, PlannedJob};
-use crate::record::RunStatus;
 use crate::repo_path::RepoPath;
 use crate::report::{self, Console, Verbosity};
 use crate::text::{list, nearest};
-use crate::trust::Store;
 use crate::workflow::{About, Hook, Workflow};
 
 #[derive(clap::Args)]
@@ -69,6 +68,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<Exit> {
     let (reading, root) = arguments.file.read()?;
+    let file = spelled(&reading.path);
     let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
@@ -89,32 +89,43 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     } else {
         Verbosity::Failures
     };
-    let options = Options {
+    let recipe = Recipe {
+        jobs: if choice.is_by_name {
+            arguments.names.clone()
+        } else {
+            Vec::new()
+        },
+        inputs: inputs(&arguments.inputs)?,
+        arguments: arguments.arguments.clone(),
         slots: arguments.slots,
         fail_fast: arguments.fail_fast,
-        arguments: arguments.arguments.clone(),
         skipped: skipped_beside(&arguments.skip),
-        ..Options::default()
+        file,
+        focus,
+        ..Recipe::default()
     };
-    let mut session = Session::plan(
-        choice,
-        &inputs(&arguments.inputs)?,
-        &focus,
-        &setting,
-        &options,
-    )?;
-    if arguments.trust {
-        session.plan.jobs.iter_mut().for_each(PlannedJob::trust);
-    } else {
-        session.apply_trust(&Store::of(&setting.checkout, &setting.dirs).load()?)?;
-    }
+    let mut session = Session::plan(choice, &recipe, &setting)?;
+    session.apply_stored_trust(arguments.trust)?;
     if arguments.dry_run {
+        session.choose_background();
         match arguments.json {
             true => Console::json(&report::plan::as_json(&session.plan)),
             false => Console::Stdout.print(&report::plan::render(&session.plan)),
         }
         return Ok(Exit::SUCCESS);
     }
+    let start = session.new_run()?;
+    carry_out(session, start, verbosity, arguments.json)
+}
+
+/// For a run that the user has started or resumed by hand.
+pub fn carry_out(
+    mut session: Session<'_>,
+    start: Start,
+    verbosity: Verbosity,
+    json: bool,
+) -> Result<Exit> {
+    session.options.may_prompt = can_ask();
     // Before the conditions run, while Ctrl-C at the prompt still ends the process.
     if session.plan.jobs.iter().any(PlannedJob::is_blocked) && can_ask() {
         Console::Stderr.print(&report::trust::of_blocked(&session.plan));
@@ -125,16 +136,16 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     if !session.ask_conditions()? {
         return Ok(Exit::INTERRUPTED);
     }
-    let (record, fail_mode) = session.execute(Console::beside_json(arguments.json), verbosity)?;
-    if record.header.status == RunStatus::Blocked {
+    let (record, exit) = session.execute(start, Console::beside_json(json), verbosity)?;
+    if exit == Exit::BLOCKED {
         Console::notice(
             "some jobs need trust; `pinfold trust` shows and grants what they ask for, and --trust grants it for one run",
         );
     }
-    if arguments.json {
+    if json {
         Console::json(&record);
     }
-    Ok(Exit::after(record.header.status, fail_mode))
+    Ok(exit)
 }
 
 fn inputs(given: &[String]) -> Result<serde_json::Map<String, serde_json::Value>> {

@@ -40,6 +40,20 @@ pub struct Named {
     /// The one that every repository may ask for, and not this repository's own
     #[arg(long)]
     global: bool,
+    /// The one for jobs with this target.namespace
+    #[arg(long, value_name = "NAME")]
+    namespace: Option<String>,
+}
+
+impl Named {
+    fn key(&self) -> String {
+        self.namespace
+            .iter()
+            .chain([&self.name])
+            .cloned()
+            .collect::<Vec<_>>()
+            .join("/")
+    }
 }
 
 pub fn secret(command: &Command) -> Result<Exit> {
@@ -56,7 +70,7 @@ pub fn secret(command: &Command) -> Result<Exit> {
         }
     };
     match command {
-        Command::Set(Named { name, global }) => {
+        Command::Set(named @ Named { name, global, .. }) => {
             // What follows `=` would be the secret itself.
             let shown = name.split('=').next().unwrap_or_default();
             ensure!(
@@ -65,11 +79,16 @@ pub fn secret(command: &Command) -> Result<Exit> {
             );
             let value = read_value(name)?;
             Vault::update(&dirs, |vault| {
-                Ok(vault.of(scope(*global)).insert(name.clone(), value))
+                Ok(vault.of(scope(*global)).insert(named.key(), value))
             })?;
-            Console::notice(&format!("{name} is set for {}", described(*global)));
+            Console::notice(&format!(
+                "{} is set for {}",
+                named.key(),
+                described(*global)
+            ));
         }
-        Command::Rm(Named { name, global }) => {
+        Command::Rm(named @ Named { global, .. }) => {
+            let name = &named.key();
             let missing = || {
                 format!(
                     "{} has no secret `{name}`; `pinfold secret list` shows them, and --global means a shared one",

@@ -2,55 +2,46 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::Result;
-use serde_json::{Map, Value, json};
+use anyhow::{Context, Result};
+use serde_json::json;
 
-use crate::execute::{Options, Setting, Trigger, ask_conditions, execute};
+use super::Exit;
+use super::background::{self, Handover};
+use super::recipe::Recipe;
+use crate::execute::{Executed, Options, Setting, Start, Trigger, ask_conditions, execute};
 use crate::git::Changed;
-use crate::plan::{Choice, Focus, Hold, Plan, Subject};
+use crate::plan::{Choice, Hold, Plan, PlannedJob, Subject};
+use crate::policy::Standing;
 use crate::record::{JobStatus, RunId, RunRecord, RunStatus};
 use crate::report::{self, Console, Verbosity, summary};
-use crate::text::list;
-use crate::trust::{Fingerprinter, Stance, Trust};
+use crate::store::Claim;
+use crate::text::{actor, count, list};
+use crate::trust::{Fingerprinter, Stance, Store, Trust};
 use crate::workflow::{Contexts, FailMode};
 
 pub struct Session<'a> {
     pub plan: Plan,
+    pub options: Options,
+    recipe: &'a Recipe,
     setting: &'a Setting,
-    options: &'a Options,
     subject: Subject,
-}
-
-/// The names in the variable `SKIP`, and these.
-pub fn skipped_beside(names: &[String]) -> Vec<String> {
-    let variable = std::env::var("SKIP").unwrap_or_default();
-    variable
-        .split(',')
-        .map(|name| name.trim().to_owned())
-        .chain(names.to_vec())
-        .collect()
 }
 
 impl<'a> Session<'a> {
     /// Executes nothing.
-    pub fn plan(
-        choice: Choice,
-        inputs: &Map<String, Value>,
-        focus: &Focus,
-        setting: &'a Setting,
-        options: &'a Options,
-    ) -> Result<Self> {
-        let (mut contexts, inputs) = (Contexts::default(), choice.inputs(inputs)?);
+    pub fn plan(choice: Choice, recipe: &'a Recipe, setting: &'a Setting) -> Result<Self> {
+        let (mut contexts, inputs) = (Contexts::default(), choice.inputs(&recipe.inputs)?);
+        let options = recipe.options(&setting.config);
         let trigger = json!({
             "type": if options.trigger == Trigger::Git { "hook" } else { "manual" },
             "event": choice.event,
-            "actor": std::env::var("USER").or_else(|_| std::env::var("LOGNAME")).ok(),
+            "actor": actor(),
             "payload": inputs,
         });
         contexts.set("trigger", trigger);
         contexts.set("inputs", inputs);
         let subject = Subject::of(
-            focus,
+            &recipe.focus,
             &setting.checkout,
             &setting.dirs,
             options.trigger.untracked(),
@@ -61,13 +52,35 @@ impl<'a> Session<'a> {
             plan,
             setting,
             options,
+            recipe,
             subject,
         })
     }
 
+    pub fn new_run(&self) -> Result<Start> {
+        Ok(Start::New {
+            id: RunId::generate(),
+            recipe: Some(serde_json::to_string(self.recipe)?),
+        })
+    }
+
+    pub fn choose_background(&mut self) {
+        self.plan
+            .choose_background(self.recipe.trigger == Trigger::Git);
+    }
+
+    /// Or else trusts every job, for this run.
+    pub fn apply_stored_trust(&mut self, trusts_all: bool) -> Result<()> {
+        if trusts_all {
+            self.plan.jobs.iter_mut().for_each(PlannedJob::trust);
+            return Ok(());
+        }
+        self.apply_trust(&Store::of(&self.setting.checkout, &self.setting.dirs).load()?)
+    }
+
     /// Returns false if the user interrupted them.
     pub fn ask_conditions(&mut self) -> Result<bool> {
-        ask_conditions(&mut self.plan, &self.subject, self.setting, self.options)
+        ask_conditions(&mut self.plan, &self.subject, self.setting, &self.options)
     }
 
     /// Trusts the jobs that are just as the user approved them.
@@ -123,18 +136,53 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// Returns the record, and whether a failure in it is to count.
-    pub fn execute(&self, console: Console, verbosity: Verbosity) -> Result<(RunRecord, FailMode)> {
-        let id = RunId::generate();
-        let record = execute(
-            &id,
+    /// The exit code is that of the foreground. Background jobs are handed to another process.
+    pub fn execute(
+        &mut self,
+        start: Start,
+        console: Console,
+        verbosity: Verbosity,
+    ) -> Result<(RunRecord, Exit)> {
+        let id = match &start {
+            Start::New { id, .. } => id.clone(),
+            Start::Detached(_, run) | Start::Resumed(_, run) => run.header.id.clone(),
+            Start::Unrecorded => RunId::generate(),
+        };
+        if let Start::New { .. } = start {
+            self.choose_background();
+        }
+        let observer = report::observer(console, &id, verbosity);
+        let Executed {
+            record,
+            status,
+            claim,
+        } = execute(
+            start,
             &self.plan,
             &self.subject,
             self.setting,
-            self.options,
-            report::observer(console, &id, verbosity),
+            &self.options,
+            observer,
         )?;
         console.print(&summary::of_run(&record));
+        if record.header.status == RunStatus::Running {
+            let left = count(
+                record
+                    .jobs
+                    .iter()
+                    .filter(|job| !job.status.has_ended())
+                    .count(),
+                "job",
+            );
+            match self.detach(&id, claim) {
+                Ok(()) => Console::notice(&format!(
+                    "going on with {left} in the background; `pinfold wait {id}` waits for the end"
+                )),
+                Err(error) => Console::notice(&format!(
+                    "cannot go on with {left} in the background: {error:#}; `pinfold resume {id}` does"
+                )),
+            }
+        }
         if record
             .jobs
             .iter()
@@ -144,15 +192,40 @@ impl<'a> Session<'a> {
                 "the changes of an untrusted repository's hook wait; `pinfold apply --dry-run` shows them, and `pinfold apply` takes them",
             );
         }
-        if record.header.status == RunStatus::Failed
-            && self.plan.settings.fail_mode == FailMode::Warn
-        {
+        if status == RunStatus::Failed && self.plan.settings.fail_mode == FailMode::Warn {
             Console::notice(&format!(
                 "going on despite the failure, since {} has fail-mode = \"warn\"",
                 self.plan.event
             ));
         }
-        Ok((record, self.plan.settings.fail_mode))
+        Ok((record, Exit::after(status, self.plan.settings.fail_mode)))
+    }
+
+    fn detach(&self, id: &RunId, claim: Option<Claim>) -> Result<()> {
+        let (mut handover, mut fingerprinter) = (
+            Handover::default(),
+            Fingerprinter::new(&self.setting.checkout, &self.subject.content)?,
+        );
+        handover.trust.stance = Stance::Trusted;
+        for planned in &self.plan.jobs {
+            match &planned.held {
+                Some(Hold::Skipped(reason)) => drop(
+                    handover
+                        .skipped
+                        .insert(planned.job.name.clone(), reason.clone()),
+                ),
+                _ if planned.standing == Standing::Trusted => {
+                    handover.trust.approve(&fingerprinter.as_planned(planned)?)
+                }
+                _ => {}
+            }
+        }
+        handover.save(id, &self.plan, self.recipe, self.setting)?;
+        background::detach(
+            id,
+            claim.context("the run is not being recorded")?,
+            self.setting,
+        )
     }
 
     /// git reads the index again after the hook, so what was staged meanwhile would go in unchecked.

@@ -8,7 +8,7 @@ use crate::policy::Standing;
 use crate::record::{Artifact, JobRecord, JobStatus, RunRecord};
 use crate::repo_path::RepoPath;
 use crate::sandbox::Halt;
-use crate::store::History;
+use crate::store::{History, hold_artifacts};
 use crate::view::{Bundle, Producer};
 use crate::workflow::{Contexts, EarlierRun};
 
@@ -27,6 +27,11 @@ impl Attempt<'_> {
     /// Also returns what the job's log is to say about those that are missing.
     pub fn gather_artifacts(&self, contexts: &mut Contexts) -> Result<(Bundle, Vec<String>)> {
         let (mut bundle, mut remarks) = (Bundle::new(&self.run.setting.dirs), Vec::new());
+        if !self.planned.job.artifacts.is_empty() {
+            self.run
+                .hold_on_artifacts
+                .get_or_init(|| hold_artifacts(&self.run.setting.dirs).ok());
+        }
         let merge = self.planned.job.artifacts.merge.as_ref();
         for source in merge.iter().flat_map(|merge| &merge.from) {
             let run = contexts.text(&source.run)?;
@@ -77,13 +82,8 @@ impl Attempt<'_> {
     fn artifacts_of(&self, run: &str, source: &EarlierRun) -> Result<Vec<Artifact>> {
         let history = History::open(&self.run.setting.dirs)?;
         let is_wanted = |job: &JobRecord| {
-            let is_named = |wanted: &String| {
-                job.name
-                    .as_str()
-                    .strip_prefix(wanted)
-                    .is_some_and(|rest| rest.is_empty() || rest.starts_with('['))
-            };
-            job.status == JobStatus::Success && source.job.as_ref().is_none_or(is_named)
+            job.status == JobStatus::Success
+                && source.job.as_ref().is_none_or(|name| job.is_named(name))
         };
         let artifacts = |run: RunRecord| {
             run.jobs
@@ -94,7 +94,7 @@ impl Attempt<'_> {
         };
         let is_last = run == "last";
         let headers = history.recent(
-            |root| root == self.run.setting.checkout.root,
+            |run| run.root == self.run.setting.checkout.root,
             if is_last { RUNS_SEARCHED } else { usize::MAX },
         )?;
         let is_meant = |id: &str| is_last || (!run.is_empty() && id.starts_with(run));
@@ -107,7 +107,7 @@ impl Attempt<'_> {
             "several runs start with `{run}`; give more of the id"
         );
         for header in meant {
-            let found = artifacts(history.with_jobs(header)?);
+            let found = artifacts(history.run(&header.id)?);
             if !found.is_empty() {
                 return Ok(found);
             }

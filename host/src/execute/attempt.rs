@@ -29,6 +29,9 @@ use crate::view::{
 };
 use crate::workflow::{Action, Contexts, Hook, Job, JobName, Place};
 
+/// The position of the step that waits for approval, and what the user is told; or nothing, when it goes on.
+pub type Pause = Option<(usize, String)>;
+
 pub struct Attempt<'a> {
     pub run: &'a Run<'a>,
     pub frame: &'a Frame<'a>,
@@ -46,6 +49,11 @@ pub struct Attempt<'a> {
     pub shares_workspace_files: bool,
     /// For a generator, the jobs that those it generates may name.
     pub other_jobs: Vec<Arc<Job>>,
+    /// The concurrency groups that it and its callers hold.
+    pub groups: Vec<Digest>,
+    /// Why it cannot run.
+    pub fault: Option<String>,
+    pub pause: Box<dyn Fn(Pause) + Send + Sync>,
 }
 
 /// What has been made ready for all the job's steps.
@@ -101,6 +109,9 @@ impl Attempt<'_> {
 
     fn try_run(&self) -> Result<Outcome, Halt> {
         self.brake.check()?;
+        self.fault
+            .clone()
+            .map_or(Ok(()), |fault| Err(Halt::Fault(fault)))?;
         let setting = self.run.setting;
         let (job, withheld) = (&self.planned.job, &self.run.plan.withheld);
         let mut capabilities = Capabilities::granted_to(
@@ -112,7 +123,7 @@ impl Attempt<'_> {
         )?;
         // No step runs if a later one would lack its secret.
         job.all_secrets()
-            .try_for_each(|name| self.run.secrets.get(name).map(drop))?;
+            .try_for_each(|name| self.run.secrets.get(&job.key_of_secret(name)).map(drop))?;
         let mut contexts = self.contexts.clone();
         contexts.show_variables(&capabilities.environment);
         contexts.declare(&job.env)?;
@@ -179,7 +190,7 @@ impl Attempt<'_> {
         if self.planned.works_in_place {
             if !artifacts.is_empty() {
                 workspace
-                    .put_in_work_tree(artifacts, &self.name)
+                    .put_in_work_tree(artifacts, &self.name, (self.position, self.number))
                     .context("cannot take its artifacts")?;
             }
             let snapshot = self
@@ -214,7 +225,7 @@ impl Attempt<'_> {
                 .target
                 .workspace
                 .as_deref()
-                .filter(|_| !job.only_calls()),
+                .filter(|_| !job.has_no_files()),
             shares_workspace_files: self.shares_workspace_files,
             is_cancelled: &|| self.brake.check().is_err(),
         };

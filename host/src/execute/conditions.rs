@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 
-use super::{Options, Purpose, Setting, execute};
+use super::{Options, Purpose, Setting, Start, execute};
 use crate::plan::{Choice, Plan, Subject};
-use crate::record::{RunId, RunStatus};
+use crate::record::RunStatus;
 use crate::report::{Console, Quiet};
 use crate::units::TimeSpan;
 use crate::workflow::{Action, Contexts, Job, JobName, Patterns, Script, Step, Template};
@@ -53,13 +53,14 @@ pub fn ask_conditions(
         ..options.clone()
     };
     let record = execute(
-        &RunId::generate(),
+        Start::Unrecorded,
         &asking,
         subject,
         setting,
         &options,
         Arc::new(Quiet),
-    )?;
+    )?
+    .record;
     if record.header.status == RunStatus::Cancelled {
         return Ok(false);
     }

@@ -144,7 +144,7 @@ impl<'a> GuestJob<'a> {
                     .collect()
             }
             Action::Builtin(builtin) => vec!["checks".to_owned(), builtin.id.to_owned()],
-            Action::Child(_) => Vec::new(),
+            Action::Child(_) | Action::Approval(_) | Action::Gate(_) => Vec::new(),
             Action::UserModule(path) => {
                 let name = path
                     .file_name()
@@ -172,7 +172,7 @@ fn load_guest(task: &Task<'_>) -> Result<Guest> {
             open_module(path, &stage.directory, &run.setting.checkout.root),
         ),
         Action::UserModule(path) => (path.display().to_string(), dirs::open_regular(path)),
-        Action::Child(child) => bail!("{} is no module", child.path),
+        other => bail!("{other} is no module"),
     };
     let mut limits = run.setting.config.compile;
     limits.timeout = stage

@@ -3,62 +3,161 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::dirs::UserDirs;
-use crate::record::{JobRecord, JobStatus, Moment, Observer, RunHeader, RunRecord, RunStatus};
-use crate::store::History;
+use anyhow::{Context, Result};
+
+use super::Setting;
+use crate::record::{
+    Call, JobRecord, JobStatus, Lineage, Moment, Observer, RunEvent, RunHeader, RunId, RunRecord,
+    RunStatus,
+};
+use crate::store::{Claim, History, Request, Wish};
 use crate::workflow::JobName;
 
-/// The step that calls a child workflow: its job's position in the record, and its own in the job.
-pub type Call = (usize, usize);
+/// How a run comes to be carried out.
+pub enum Start {
+    /// With what `resume` would need to plan it again.
+    New { id: RunId, recipe: Option<String> },
+    /// Nothing is stored.
+    Unrecorded,
+    /// Its background jobs are left. All that have ended stay as they are.
+    Detached(Claim, RunRecord),
+    /// What did not succeed is run again.
+    Resumed(Claim, RunRecord),
+}
+
+/// What makes a job the same one in another attempt of its caller, or in another process.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Identity {
+    pub name: JobName,
+    pub call: Option<Call>,
+    pub is_handler: bool,
+}
+
+impl Identity {
+    fn of(job: &JobRecord) -> Self {
+        Self {
+            name: job.name.clone(),
+            call: job.lineage.call,
+            is_handler: job.lineage.is_handler,
+        }
+    }
+}
 
 pub struct Ledger {
     record: RunRecord,
     /// Absent once it has failed: a run goes on without its history.
     history: Option<History>,
-    called: HashMap<(Call, JobName), usize>,
+    claim: Option<Claim>,
+    positions: HashMap<Identity, usize>,
+    /// For each job that an earlier process recorded, whether this one has taken it up.
+    taken_up: Vec<bool>,
+    stored_events: usize,
     observer: Arc<dyn Observer>,
 }
 
 impl Ledger {
-    /// With no `dirs`, nothing is stored.
-    pub fn open(header: RunHeader, dirs: Option<&UserDirs>, observer: Arc<dyn Observer>) -> Self {
-        let mut ledger = Self {
-            record: RunRecord {
+    pub fn open(start: Start, event: &str, setting: &Setting, observer: Arc<dyn Observer>) -> Self {
+        let new = |id, recipe| {
+            let (event, root) = (event.to_owned(), setting.checkout.root.clone());
+            let header = RunHeader {
+                id,
+                status: RunStatus::Running,
+                event,
+                root,
+                started_at: Moment::now(),
+                finished_at: None,
+            };
+            RunRecord {
                 header,
                 jobs: Vec::new(),
-            },
+                events: Vec::new(),
+                recipe,
+            }
+        };
+        let (claim, mut record, news) = match start {
+            Start::New { id, recipe } => {
+                (Some(Claim::take(&setting.dirs, &id)), new(id, recipe), None)
+            }
+            Start::Unrecorded => (None, new(RunId::generate(), None), None),
+            Start::Detached(claim, record) => (
+                Some(Ok(Some(claim))),
+                record,
+                Some("went on in the background"),
+            ),
+            Start::Resumed(claim, record) => (Some(Ok(Some(claim))), record, Some("resumed")),
+        };
+        (record.header.status, record.header.finished_at) = (RunStatus::Running, None);
+        let mut ledger = Self {
+            positions: record.jobs.iter().map(Identity::of).zip(0..).collect(),
+            taken_up: vec![false; record.jobs.len()],
+            stored_events: record.events.len(),
             history: None,
-            called: HashMap::new(),
+            claim: None,
+            record,
             observer,
         };
-        match dirs.map(History::open).transpose() {
-            Ok(history) => ledger.history = history,
-            Err(error) => ledger.lose_history(&error),
+        if let Some(Err(error)) = claim.map(|claim| ledger.connect(claim, setting)) {
+            ledger.lose_history(&error);
         }
+        news.inspect(|news| ledger.note(None, (*news).to_owned()));
         ledger
     }
 
-    pub fn job_count(&self) -> usize {
-        self.record.jobs.len()
+    fn connect(&mut self, claim: Result<Option<Claim>>, setting: &Setting) -> Result<()> {
+        self.claim = Some(claim?.context("another process has this run")?);
+        self.history = Some(History::open(&setting.dirs)?);
+        Ok(())
     }
 
-    /// Gives a job its position. When a caller is retried, its child's jobs keep theirs, and their attempts.
-    pub fn enter(&mut self, name: JobName, call: Option<Call>) -> (usize, JobRecord) {
-        let next = self.job_count();
-        let position = call.map_or(next, |call| {
-            *self.called.entry((call, name.clone())).or_insert(next)
-        });
+    pub fn id(&self) -> &RunId {
+        &self.record.header.id
+    }
+
+    pub fn is_stored(&self) -> bool {
+        self.history.is_some()
+    }
+
+    /// The jobs that an earlier process recorded and this one has not taken up, with their positions.
+    pub fn inherited(&self) -> impl Iterator<Item = (usize, &JobRecord)> {
+        let jobs = self.record.jobs.iter().enumerate().zip(&self.taken_up);
+        jobs.filter(|(_, is_taken_up)| !**is_taken_up)
+            .map(|(job, _)| job)
+    }
+
+    pub fn inherited_as(&self, identity: &Identity) -> Option<&JobRecord> {
+        let position = *self.positions.get(identity)?;
+        (self.taken_up.get(position) == Some(&false)).then(|| &self.record.jobs[position])
+    }
+
+    /// A job that is known keeps its position and its attempts.
+    pub fn enter(&mut self, identity: Identity) -> (usize, JobRecord) {
+        let next = self.record.jobs.len();
+        let position = *self.positions.entry(identity.clone()).or_insert(next);
         if position == next {
-            self.record.jobs.push(JobRecord::pending(name));
+            let lineage = Lineage {
+                call: identity.call,
+                is_handler: identity.is_handler,
+                ..Lineage::default()
+            };
+            self.record.jobs.push(JobRecord {
+                lineage,
+                ..JobRecord::pending(identity.name)
+            });
         }
-        (
-            position,
-            JobRecord {
-                status: JobStatus::Pending,
-                reason: None,
-                ..self.record.jobs[position].clone()
-            },
-        )
+        self.taken_up
+            .get_mut(position)
+            .into_iter()
+            .for_each(|is_taken_up| *is_taken_up = true);
+        (position, self.record.jobs[position].clone())
+    }
+
+    /// It is stored with the next change.
+    pub fn note(&mut self, job: Option<&JobName>, text: String) {
+        self.record.events.push(RunEvent {
+            at: Moment::now(),
+            job: job.cloned(),
+            text,
+        });
     }
 
     /// In one transaction.
@@ -68,19 +167,105 @@ impl Ledger {
             self.record.jobs[position].clone_from(job);
             positions.push(position);
         }
-        if let Some(Err(error)) = self
-            .history
-            .as_mut()
-            .map(|history| history.save(&self.record, positions.into_iter()))
-        {
-            self.lose_history(&error);
-        }
+        self.save(positions);
     }
 
-    pub fn close(mut self, status: RunStatus) -> RunRecord {
-        (self.record.header.status, self.record.header.finished_at) = (status, Some(Moment::now()));
-        self.store([].into_iter());
-        self.record
+    fn save(&mut self, positions: Vec<usize>) {
+        let first_event = std::mem::replace(&mut self.stored_events, self.record.events.len());
+        self.with_history(|history, record| {
+            history.save(record, positions.into_iter(), first_event)
+        });
+    }
+
+    /// The requests to cancel the run, as `None`, or one of the jobs at these positions.
+    pub fn take_cancellations(
+        &mut self,
+        is_wanted: impl Fn(Option<usize>) -> bool,
+    ) -> Vec<Request> {
+        let is_wanted =
+            |request: &Request| matches!(request.wish, Wish::Cancel) && is_wanted(request.position);
+        self.with_history(|history, record| history.take_requests(&record.header.id, is_wanted))
+    }
+
+    /// It stays until [`Self::forget_answers`], so that a crash cannot lose it.
+    pub fn answer_for(&mut self, position: usize, wanted: usize) -> Option<Request> {
+        let requests = self.with_history(|history, record| history.requests(&record.header.id));
+        let is_it = |request: &Request| {
+            request.position == Some(position)
+                && matches!(request.wish, Wish::Answer { step, .. } if step == wanted)
+        };
+        requests.into_iter().map(|(_, request)| request).find(is_it)
+    }
+
+    pub fn forget_answers(&mut self, position: usize, wanted: usize) {
+        let is_it = |request: &Request| {
+            request.position == Some(position)
+                && matches!(request.wish, Wish::Answer { step, .. } if step == wanted)
+        };
+        self.with_history(|history, record| history.take_requests(&record.header.id, is_it));
+    }
+
+    /// With `Running`, another process is to go on with it.
+    pub fn close(mut self, status: RunStatus, setting: &Setting) -> (RunRecord, Option<Claim>) {
+        if status != RunStatus::Running {
+            let unreached = self.end_unreached();
+            (self.record.header.status, self.record.header.finished_at) =
+                (status, Some(Moment::now()));
+            self.save(unreached);
+            // The run itself is safely stored, so a failure here can wait for the next one.
+            let _ = self
+                .history
+                .as_mut()
+                .map(|history| history.keep_within(setting.config.history));
+        }
+        (self.record, self.claim)
+    }
+
+    /// These belong to a generator or a caller that did not get to them this time.
+    fn end_unreached(&mut self) -> Vec<usize> {
+        let unfinished = self
+            .inherited()
+            .filter(|(_, job)| !matches!(job.status, JobStatus::Success | JobStatus::Skipped));
+        let positions: Vec<_> = unfinished.map(|(position, _)| position).collect();
+        for &position in &positions {
+            let Lineage {
+                call, generator, ..
+            } = self.record.jobs[position].lineage;
+            let parent = generator
+                .or(call.map(|(caller, _)| caller))
+                .and_then(|parent| self.record.jobs.get(parent));
+            let (status, reason) = match parent {
+                Some(parent) if parent.status == JobStatus::DriftDropped => {
+                    (parent.status, format!("`{}` was dropped", parent.name))
+                }
+                _ if self.record.jobs[position].status.has_ended() => continue,
+                _ => (
+                    JobStatus::Cancelled,
+                    "the run did not get to it again".to_owned(),
+                ),
+            };
+            (
+                self.record.jobs[position].status,
+                self.record.jobs[position].reason,
+            ) = (status, Some(reason));
+        }
+        positions
+    }
+
+    fn with_history<T: Default>(
+        &mut self,
+        action: impl FnOnce(&mut History, &RunRecord) -> Result<T>,
+    ) -> T {
+        let result = self
+            .history
+            .as_mut()
+            .map(|history| action(history, &self.record));
+        result
+            .transpose()
+            .inspect_err(|error| self.lose_history(error))
+            .ok()
+            .flatten()
+            .unwrap_or_default()
     }
 
     fn lose_history(&mut self, error: &anyhow::Error) {

@@ -12,9 +12,14 @@ use super::invocation::{batches, run_batches};
 use super::relay::Relays;
 use super::task::Task;
 use crate::git::{REPOSITORY_VARIABLES, program_outside_repository};
+use crate::record::RunId;
 use crate::repo_path::{self, RepoPath};
 use crate::sandbox::{Family, Halt, Input, Reach, process};
 use crate::workflow::Script;
+
+pub fn marker(run: &RunId, position: usize) -> String {
+    format!("{run}-{position}")
+}
 
 pub struct LocalJob<'a>(pub &'a Task<'a>);
 
@@ -93,7 +98,7 @@ impl LocalJob<'_> {
     async fn run_once(&self, script: &Script, files: &[RepoPath]) -> Result<i32, Halt> {
         let (run, brake) = (self.0.attempt.run, &self.0.brake);
         brake.check()?;
-        let marker = format!("{}-{}", run.id, self.0.attempt.position);
+        let marker = marker(run.id, self.0.attempt.position);
         let mut command = tokio::process::Command::from(self.command(script, files, &marker)?);
         let mut child = command
             .spawn()

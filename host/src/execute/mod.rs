@@ -1,10 +1,12 @@
 //! Carries out a plan: feeds the scheduler, stores what it decides, and gives each job a thread.
 
+mod approval;
 mod artifacts;
 mod attempt;
 mod builtin;
 mod conditions;
 mod exchange;
+mod gate;
 mod grants;
 mod guest;
 mod invocation;
@@ -25,8 +27,9 @@ mod variables;
 mod watchdog;
 mod wind_up;
 
-use std::collections::BTreeSet;
+use std::fs::File;
 use std::num::NonZeroUsize;
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use anyhow::{Result, anyhow};
@@ -38,16 +41,18 @@ use tokio_util::sync::CancellationToken;
 use crate::config::Config;
 use crate::dirs::UserDirs;
 use crate::git::Checkout;
-use crate::plan::{Plan, Subject};
+use crate::plan::{Plan, PlannedJob, Subject};
 use crate::policy::Budget;
-use crate::record::{Moment, Observer, RunHeader, RunId, RunRecord, RunStatus};
-use crate::sandbox::{Brake, Engine, Halt, process};
+use crate::record::{Observer, RunId, RunRecord, RunStatus};
+use crate::sandbox::{Brake, Engine, Family, Halt, process};
 use crate::secrets::Secrets;
-use crate::view::{Untracked, Workspace};
+use crate::store::Claim;
+use crate::view::{Journal, Undone, Untracked, Workspace, undo_attempts};
 use ledger::Ledger;
-use progress::Frame;
+use progress::{Ending, Frame};
 
 pub use conditions::ask_conditions;
+pub use ledger::Start;
 
 /// Where a run takes place, and for whom.
 pub struct Setting {
@@ -70,6 +75,8 @@ pub struct Options {
     pub budget: Option<Budget>,
     /// The names and tags of the jobs that the user wants left out.
     pub skipped: Vec<String>,
+    /// An approval may be asked for at the terminal.
+    pub may_prompt: bool,
 }
 
 impl Options {
@@ -82,7 +89,8 @@ impl Options {
     }
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Trigger {
     #[default]
     ByHand,
@@ -115,9 +123,24 @@ pub enum Streams {
     PassedThrough,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Continuation {
+    Detached,
+    Resumed,
+}
+
+pub struct Executed {
+    /// Its status is `Running` if background jobs are left.
+    pub record: RunRecord,
+    /// Of the jobs that have ended.
+    pub status: RunStatus,
+    pub claim: Option<Claim>,
+}
+
 /// What all of a run's jobs share.
 struct Run<'a> {
     id: &'a RunId,
+    continuation: Option<Continuation>,
     plan: &'a Plan,
     subject: &'a Subject,
     setting: &'a Setting,
@@ -127,6 +150,12 @@ struct Run<'a> {
     secrets: Secrets,
     /// Each workflow has its own scheduler, so this keeps them within `-j` together.
     slots: Semaphore,
+    /// How many jobs have been generated or called.
+    offspring: AtomicUsize,
+    /// Held by the approval that is being asked for there.
+    terminal: Mutex<()>,
+    /// Taken by the first job that has to do with artifacts.
+    hold_on_artifacts: OnceLock<Option<File>>,
     workspace: Workspace<'a>,
     runtime: Handle,
     engine: OnceLock<Result<Engine>>,
@@ -155,13 +184,13 @@ impl Run<'_> {
 }
 
 pub fn execute(
-    id: &RunId,
+    start: Start,
     plan: &Plan,
     subject: &Subject,
     setting: &Setting,
     options: &Options,
     observer: Arc<dyn Observer>,
-) -> Result<RunRecord> {
+) -> Result<Executed> {
     process::allow_many_open_files();
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(2)
@@ -172,15 +201,18 @@ pub fn execute(
         dirs,
         config,
     } = setting;
-    let header = RunHeader {
-        id: id.clone(),
-        status: RunStatus::Running,
-        event: plan.event.clone(),
-        root: checkout.root.clone(),
-        started_at: Moment::now(),
-        finished_at: None,
+    let continuation = match start {
+        Start::New { .. } | Start::Unrecorded => None,
+        Start::Detached(..) => Some(Continuation::Detached),
+        Start::Resumed(..) => Some(Continuation::Resumed),
     };
-    let granted = plan.jobs.iter().filter(|planned| planned.held.is_none());
+    let ledger = Ledger::open(start, &plan.event, setting, Arc::clone(&observer));
+    let (id, granted) = (
+        &ledger.id().clone(),
+        plan.jobs.iter().filter(|planned| planned.held.is_none()),
+    );
+    let secrets = granted
+        .flat_map(|PlannedJob { job, .. }| job.all_secrets().map(|name| job.key_of_secret(name)));
     let run = Run {
         workspace: Workspace::open(
             id,
@@ -189,48 +221,78 @@ pub fn execute(
             dirs,
             config.cache.size,
         )?,
-        ledger: Ledger::open(
-            header,
-            (options.purpose == Purpose::Jobs).then_some(dirs),
-            Arc::clone(&observer),
-        )
-        .into(),
-        secrets: Secrets::load(
-            &granted
-                .flat_map(|planned| planned.job.all_secrets())
-                .collect::<BTreeSet<_>>(),
-            checkout,
-            dirs,
-        ),
+        ledger: ledger.into(),
+        secrets: Secrets::load(&secrets.collect(), checkout, dirs),
         slots: Semaphore::new(options.slots().get().min(Semaphore::MAX_PERMITS)),
+        offspring: AtomicUsize::new(0),
+        terminal: Mutex::default(),
+        hold_on_artifacts: OnceLock::new(),
         runtime: runtime.handle().clone(),
         engine: OnceLock::new(),
         impatience: CancellationToken::new(),
         id,
+        continuation,
         plan,
         subject,
         setting,
         options,
         observer,
     };
-    let (frame, brake) = (
-        Frame {
-            plan,
-            call: None,
-            caller: None,
-            prefix: String::new(),
-            from_needs: &[],
-        },
-        Brake::default(),
-    );
+    let frame = Frame {
+        plan,
+        call: None,
+        caller: None,
+        prefix: String::new(),
+        from_needs: &[],
+        groups: &[],
+    };
+    let brake = Brake::default();
     signals::forward(&run, brake.clone())?;
-    let status = progress::drive(&run, &frame, &brake).status;
-    let record = { run }
+    let Ending {
+        status,
+        has_background,
+        ..
+    } = progress::drive(&run, &frame, &brake);
+    let ledger = { run }
         .ledger
         .into_inner()
-        .unwrap_or_else(PoisonError::into_inner)
-        .close(status);
+        .unwrap_or_else(PoisonError::into_inner);
+    let (record, claim) = ledger.close(
+        if has_background {
+            RunStatus::Running
+        } else {
+            status
+        },
+        setting,
+    );
     // A stopped guest may have left a thread blocked in the file system for good.
     runtime.shutdown_background();
-    Ok(record)
+    Ok(Executed {
+        record,
+        status,
+        claim,
+    })
+}
+
+/// Before a run is resumed: ends what its cut-off attempts left running, and takes back what they
+/// wrote. A job's changes then reach the work tree once, however often it is started.
+pub fn clear_up_after(run: &RunRecord, dirs: &UserDirs) -> Result<Undone> {
+    let was_cut_off = |(position, number): (usize, u32)| {
+        let attempt = run
+            .jobs
+            .get(position)
+            .and_then(|job| job.attempt_history.get(number.checked_sub(1)? as usize));
+        attempt.is_none_or(|attempt| attempt.finished_at.is_none())
+    };
+    for (position, _) in run
+        .jobs
+        .iter()
+        .enumerate()
+        .filter(|(position, job)| job.attempts > 0 && was_cut_off((*position, job.attempts)))
+    {
+        Family::kill_orphans(&local::marker(&run.header.id, position));
+    }
+    Journal::of(dirs, &run.header.id).map_or(Ok(Undone::default()), |journal| {
+        undo_attempts(&journal, dirs, was_cut_off)
+    })
 }

@@ -1,10 +1,13 @@
 //! The jobs that come from another: those that it generates, and those of a workflow that it calls.
 //! The readers have made sure that they ask for no more than it has, so its grant is theirs.
 
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
 use anyhow::{Context, Result, anyhow, ensure};
 use serde_json::Value;
 
-use super::attempt::Attempt;
+use super::Run;
 use super::conditions::ask_conditions;
 use super::progress::{Ending, Frame, drive};
 use super::task::Task;
@@ -12,58 +15,68 @@ use crate::formats::read_generated;
 use crate::plan::{Choice, Plan, PlannedJob};
 use crate::record::{JobStatus, RunStatus};
 use crate::sandbox::Halt;
-use crate::sync::Unpoisoned;
 use crate::text::list;
-use crate::workflow::{Child, Contexts, MANUAL};
+use crate::workflow::{Child, Contexts, Job, MANUAL};
 
 /// Beyond those that the run began with.
 const MOST_ADDED: usize = 10_000;
 
-impl Attempt<'_> {
-    fn plan_offspring(&self, choice: Choice, contexts: Contexts) -> Result<Plan> {
-        let run = self.run;
-        let added = (run.ledger.unpoisoned().job_count() + choice.jobs.len())
-            .saturating_sub(run.plan.jobs.len());
+impl Run<'_> {
+    fn plan_offspring(
+        &self,
+        parent: &PlannedJob,
+        choice: Choice,
+        contexts: Contexts,
+    ) -> Result<Plan> {
+        let added = self
+            .offspring
+            .fetch_add(choice.jobs.len(), Ordering::Relaxed)
+            + choice.jobs.len();
         ensure!(
             added <= MOST_ADDED,
             "a run may gain at most {MOST_ADDED} jobs"
         );
         let choice = Choice {
-            event: run.plan.event.clone(),
+            event: self.plan.event.clone(),
             ..choice
         };
-        let mut plan = Plan::new(choice, contexts, run.subject, &run.setting.checkout)?;
-        plan.skip_named(&run.options.skipped);
+        let mut plan = Plan::new(choice, contexts, self.subject, &self.setting.checkout)?;
+        plan.skip_named(&self.options.skipped);
         ensure!(
-            ask_conditions(&mut plan, run.subject, run.setting, run.options)?,
+            ask_conditions(&mut plan, self.subject, self.setting, self.options)?,
             "the run was interrupted"
         );
         for planned in &mut plan.jobs {
-            planned.grant();
-            (planned.standing, planned.is_narrow) =
-                (self.planned.standing, planned.job.only_calls());
+            // A generator that finished before the run was resumed may have lost its trust since.
+            if parent.held.is_none() {
+                planned.grant();
+            }
+            (planned.standing, planned.is_narrow) = (parent.standing, planned.job.has_no_files());
         }
         Ok(plan)
     }
 
-    pub fn plan_generated(&self, documents: &[String]) -> Result<Vec<PlannedJob>> {
+    /// `others` are the jobs that they may name.
+    pub fn plan_generated(
+        &self,
+        generator: &PlannedJob,
+        documents: &[String],
+        others: &[Arc<Job>],
+        frame: &Frame<'_>,
+    ) -> Result<Vec<PlannedJob>> {
         if documents.is_empty() {
             return Ok(Vec::new());
         }
         ensure!(
-            self.planned.job.generates.is_some(),
+            generator.job.generates.is_some(),
             "it wrote to PINFOLD_JOBS, but names no group; add `generates = \"NAME\"`"
         );
-        let jobs = read_generated(
-            documents,
-            &self.planned.job,
-            &self.other_jobs,
-            &self.run.secrets.mask,
-        );
+        let jobs = read_generated(documents, &generator.job, others);
         let plan = jobs.and_then(|jobs| {
             self.plan_offspring(
+                generator,
                 Choice::of_jobs(MANUAL, jobs),
-                self.frame.plan.contexts.clone(),
+                frame.plan.contexts.clone(),
             )
         });
         Ok(plan.context("cannot use the jobs that it generated")?.jobs)
@@ -88,7 +101,9 @@ impl Task<'_> {
         for (name, value) in &self.declared {
             contexts.set_variable(name, value.clone());
         }
-        let mut plan = attempt.plan_offspring(choice, contexts)?;
+        let mut plan = attempt
+            .run
+            .plan_offspring(&attempt.planned, choice, contexts)?;
         for planned in &mut plan.jobs {
             // The caller's approval was checked against this version of their scripts.
             planned.set_site(attempt.planned.sees_work_tree);
@@ -106,13 +121,14 @@ impl Task<'_> {
                 ),
             },
             from_needs: &attempt.from_needs,
+            groups: &attempt.groups,
         };
         let ending = drive(attempt.run, &frame, &self.brake);
         self.brake.check()?;
         let failed = ending
             .jobs
             .iter()
-            .filter(|job| job.status == JobStatus::Failed);
+            .filter(|job| job.status.is_failure() && job.status != JobStatus::DepFailed);
         let reasons = failed.map(|job| {
             format!(
                 "`{}` failed ({})",

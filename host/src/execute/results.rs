@@ -35,7 +35,7 @@ pub fn of_needs(job: JobId, graph: &Graph, records: &[JobRecord]) -> Value {
     let is_generator = |edge: &Edge| matches!(&edge.through, Through::Group(name) if graph[edge.job].planned.job.generates.as_deref() == Some(name));
     let has_failed = |edge: &&Edge| {
         records[edge.job.0].status.is_failure()
-            || (is_generator(edge) && records[edge.job.0].went_wrong())
+            || (is_generator(edge) && records[edge.job.0].details.failure_ignored)
     };
     let of_set = |(name, edges): (&str, Vec<&Edge>)| {
         let all = || edges.iter().map(|edge| &records[edge.job.0]);
@@ -90,6 +90,7 @@ pub fn explain(cause: Cause, records: &[JobRecord]) -> String {
     let fate = |job: JobId| match records[job.0].status {
         JobStatus::Blocked => "is blocked",
         JobStatus::Cancelled => "was cancelled",
+        JobStatus::DriftDropped => "was dropped",
         _ => "failed",
     };
     match cause {
@@ -106,6 +107,7 @@ pub fn explain(cause: Cause, records: &[JobRecord]) -> String {
             )
         }
         Cause::FailureOf(other) => format!("the run stopped when `{}` failed", name(other)),
+        Cause::Request => "it was cancelled".to_owned(),
         Cause::Interrupt => "the run was interrupted".to_owned(),
         Cause::Stuck => "it was stuck: nothing was running, yet it could not start".to_owned(),
     }

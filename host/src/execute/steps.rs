@@ -1,12 +1,15 @@
 //! Takes an attempt through its steps: `before`, the main ones, one handler, and `after`.
 
+use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::attempt::{Attempt, Stage};
+use super::gate::{self, Jump};
 use super::outcome::Outcome;
 use super::results::merged_outputs;
 use super::task::{Performed, Task};
@@ -16,7 +19,7 @@ use crate::plan::is_not_met;
 use crate::record::{JobStatus, Outputs, StepRecord};
 use crate::sandbox::{Brake, Halt};
 use crate::units::TimeSpan;
-use crate::workflow::{Contexts, Phase, Step};
+use crate::workflow::{Action, Contexts, Phase, Step};
 
 /// What `on-failure` and `after` each get, once the job has been stopped.
 pub const CLEAN_UP_TIME: TimeSpan = TimeSpan(Duration::from_secs(5));
@@ -31,6 +34,9 @@ pub struct Course<'a> {
     time_used: Duration,
     /// When the phase's [`CLEAN_UP_TIME`] ends, once it has begun.
     clean_up_deadline: Arc<OnceLock<tokio::time::Instant>>,
+    /// How often each gate has been passed, and where the last step leads.
+    passes: HashMap<usize, u32>,
+    jump: Option<Jump>,
     outcome: Outcome,
 }
 
@@ -45,6 +51,8 @@ impl<'a> Course<'a> {
             disk: DiskWatch::over(attempt, stage, site.tenancy())?.map(Arc::new),
             time_used: Duration::ZERO,
             clean_up_deadline: Arc::default(),
+            passes: HashMap::new(),
+            jump: None,
             outcome: Outcome::default(),
             attempt,
             stage,
@@ -85,12 +93,20 @@ impl<'a> Course<'a> {
             self.attempt.run.secrets.mask.hide_in(&mut reason);
             self.contexts.set("failure", json!({ "job": self.attempt.name, "jobs": [self.attempt.name], "step": step, "reason": reason }));
         }
-        for (position, step) in job
+        let mut next = job
             .steps
             .iter()
-            .enumerate()
-            .filter(|(_, step)| step.phase == phase)
+            .position(|step| step.phase == phase)
+            .unwrap_or(job.steps.len());
+        // A gate may pass over the steps before this one.
+        let mut resumes_at = 0;
+        while let Some((position, step)) = job
+            .steps
+            .get(next)
+            .filter(|step| step.phase == phase)
+            .map(|step| (next, step))
         {
+            next += 1;
             let mut record = StepRecord {
                 name: job.step_name(position),
                 id: step.id.clone(),
@@ -101,7 +117,10 @@ impl<'a> Course<'a> {
                 failure_ignored: false,
             };
             let mut outputs = Outputs::new();
-            if is_due && (phase.cleans_up() || self.outcome.status == JobStatus::Success) {
+            if is_due
+                && position >= resumes_at
+                && (phase.cleans_up() || self.outcome.status == JobStatus::Success)
+            {
                 match self.step(position, step, &mut outputs) {
                     Ok(None) => record.reason = step.condition.as_ref().map(is_not_met),
                     Ok(Some(code)) => self.judge(step, Ok(code), &mut record),
@@ -114,6 +133,36 @@ impl<'a> Course<'a> {
             }
             self.outcome.details.outputs.extend(outputs);
             self.outcome.details.steps.push(record);
+            if let Some(Jump { to, context }) = self.jump.take() {
+                resumes_at = job
+                    .steps
+                    .iter()
+                    .position(|step| step.id.as_ref() == Some(&to))
+                    .unwrap_or(next);
+                next = next.min(resumes_at);
+                self.forget_steps(next..position);
+                let mut payload = self.contexts.get("trigger")["payload"]
+                    .as_object()
+                    .cloned()
+                    .unwrap_or_default();
+                payload.extend(context);
+                self.contexts.insert("trigger", "payload", payload);
+            }
+        }
+    }
+
+    /// They are to run again. The record has one entry for each step, that of its last pass.
+    fn forget_steps(&mut self, positions: Range<usize>) {
+        self.outcome.details.steps.truncate(positions.start);
+        let steps = self
+            .attempt
+            .planned
+            .job
+            .steps
+            .get(positions)
+            .unwrap_or_default();
+        for id in steps.iter().filter_map(|step| step.id.as_ref()) {
+            self.contexts.insert("steps", id, Value::Null);
         }
     }
 
@@ -136,7 +185,28 @@ impl<'a> Course<'a> {
         {
             return Ok(None);
         }
+        if let Action::Gate(gate) = &step.action {
+            let pass = self
+                .passes
+                .entry(position)
+                .and_modify(|pass| *pass += 1)
+                .or_insert(1);
+            self.jump = gate::decide(gate, *pass, &mut contexts, outputs)?;
+            return Ok(Some(0));
+        }
         let task = Task::prepare(attempt, stage, position, brake, contexts)?;
+        if let Action::Approval(_) = step.action {
+            let (_watchdog, started) =
+                (Watchdog::start(&task, self.time_used, None), Instant::now());
+            let answer = task.await_approval(outputs);
+            self.time_used += attempt
+                .planned
+                .job
+                .limits
+                .time
+                .map_or(Duration::ZERO, |_| started.elapsed());
+            return answer.map(|()| Some(0));
+        }
         let mut started = None;
         let watch = || {
             started = Some(Instant::now());

@@ -69,7 +69,7 @@ impl<'a> Task<'a> {
                 .target
                 .workdir
                 .as_ref()
-                .filter(|_| step.action.builtin().is_none() && step.action.child().is_none()),
+                .filter(|_| step.action.builtin().is_none() && !step.action.needs_no_view()),
             values: match &step.action {
                 Action::Shell(script) => script.values(&mut contexts)?,
                 Action::Wasm { args, .. } => args
@@ -275,7 +275,10 @@ impl<'a> Task<'a> {
             finding.message = as_the_user_knows_it(&finding.message);
             outcome.details.findings.push(finding);
         }
-        outcome.documents.extend(exchange.jobs()?);
+        if let Some(mut document) = exchange.jobs()? {
+            self.attempt.run.secrets.mask.hide_in(&mut document);
+            outcome.documents.push(document);
+        }
         Ok(serde_json::from_value(outputs)?)
     }
 }
@@ -296,7 +299,14 @@ fn further_variables(
         variables.extend(value.map(|value| (name.to_owned(), text_of(value).into_owned())));
     }
     for name in attempt.planned.job.secrets.iter().chain(&step.secrets) {
-        variables.insert(name.clone(), attempt.run.secrets.get(name)?.to_owned());
+        variables.insert(
+            name.clone(),
+            attempt
+                .run
+                .secrets
+                .get(&attempt.planned.job.key_of_secret(name))?
+                .to_owned(),
+        );
     }
     Ok(variables)
 }

@@ -15,6 +15,7 @@ use crate::policy::{Files, Share};
 use crate::sandbox::{Brake, Halt};
 use crate::units::{ByteSize, TimeSpan};
 use crate::view::{Tenancy, disk_usage};
+use crate::workflow::Action;
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(25);
 
@@ -138,9 +139,15 @@ impl Watchdog {
     /// `used` is the part of the job's time that its earlier steps have taken.
     pub fn start(task: &Task<'_>, used: Duration, disk: Option<Arc<DiskWatch>>) -> Self {
         let runtime = task.attempt.run.runtime.clone();
+        // The user may take any time over an approval, unless the job itself sets one.
+        let is_approval = matches!(task.step.action, Action::Approval(_));
         let clocks = [
             (
-                task.stage.capabilities.limits.time,
+                if is_approval {
+                    task.attempt.planned.job.limits.time
+                } else {
+                    task.stage.capabilities.limits.time
+                },
                 used,
                 &task.attempt.brake,
             ),

@@ -49,10 +49,15 @@ impl Attempt<'_> {
         let may_retry = |outcome: &Outcome| {
             outcome.status == JobStatus::Failed
                 && !self.is_last
-                && !matches!(outcome.halt, Some(Halt::Budget(..)))
+                && !matches!(outcome.halt, Some(Halt::Budget(..) | Halt::Rejected(_)))
         };
         if outcome.status == JobStatus::Success {
-            match self.plan_generated(&outcome.documents) {
+            match self.run.plan_generated(
+                &self.planned,
+                &outcome.documents,
+                &self.other_jobs,
+                self.frame,
+            ) {
                 Ok(jobs) => outcome.generated = jobs,
                 Err(error) => outcome.fail(&format!("{error:#}")),
             }
@@ -137,9 +142,11 @@ impl Attempt<'_> {
         let stages = job.stage_fixed
             && standing == Standing::Trusted
             && plan.hook.is_some_and(Hook::can_stage)
+            && !plan.is_late
             && has_done_well;
         Terms {
             job: &self.name,
+            attempt: (self.position, self.number),
             scope: match (&job.writes, &self.planned.files) {
                 _ if stage.is_read_only() => Scope::Nothing,
                 (Some(writes), _) => Scope::Writes(writes),

@@ -8,7 +8,7 @@ use super::node::{Entry, Item, Node, Value};
 use super::pinfold::{File, lower_jobs};
 use super::{Allowance, Origin};
 use crate::policy::excess;
-use crate::text::{Mask, list};
+use crate::text::list;
 use crate::workflow::{Defaults, Job, Place, Problems, Severity, link};
 
 const MOST_JOBS: usize = 1000;
@@ -18,7 +18,6 @@ pub fn read_generated(
     documents: &[String],
     generator: &Job,
     outside: &[Arc<Job>],
-    mask: &Mask,
 ) -> Result<Vec<Arc<Job>>> {
     let mut entries = Vec::new();
     for document in documents {
@@ -35,19 +34,9 @@ pub fn read_generated(
         || format!("there are more than {MOST_JOBS}, which is the limit for one generator");
     ensure!(entries.len() <= MOST_JOBS, too_many());
     // With no lines to point at, each job's position stands in for them.
-    for (
-        position,
-        Entry {
-            key,
-            key_span,
-            node,
-        },
-    ) in entries.iter_mut().enumerate()
-    {
-        mask.hide_in(key);
+    for (position, Entry { key_span, node, .. }) in entries.iter_mut().enumerate() {
         *key_span = position..position;
         node.place_at(key_span);
-        node.edit_texts(&|text| mask.hide_in(text));
     }
     let names: Vec<_> = entries.iter().map(|entry| entry.key.clone()).collect();
     let (tree, problems) = (
@@ -96,6 +85,10 @@ pub fn read_generated(
 
 fn defaults_under(generator: &Job) -> Defaults {
     let mut defaults = Defaults::clone(&generator.defaults);
+    defaults
+        .target
+        .namespace
+        .clone_from(&generator.target.namespace);
     if let Place::Sandbox(isolation) = generator.place {
         defaults.isolation = defaults.isolation.min(isolation);
     }

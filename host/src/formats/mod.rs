@@ -25,6 +25,8 @@ pub const FILE_NAME: &str = "pinfold.toml";
 const LARGEST_FILE: ByteSize = ByteSize(16 << 20);
 
 pub struct Reading {
+    /// Absolute. Empty for a child workflow.
+    pub path: PathBuf,
     pub source: SourceFile,
     pub problems: Vec<Problem>,
     /// Absent if any of the problems is an error.
@@ -95,7 +97,12 @@ pub fn read(path: &Path, name: String, root: &Path) -> Result<Reading> {
         .map_err(Into::into)
         .and_then(bytes_of);
     bytes
-        .and_then(|bytes| read_bytes(&bytes, name.clone(), origin))
+        .and_then(|bytes| {
+            Ok(Reading {
+                path: std::path::absolute(path)?,
+                ..read_bytes(&bytes, name.clone(), origin)?
+            })
+        })
         .with_context(|| format!("cannot read {name}"))
 }
 
@@ -114,6 +121,7 @@ fn read_bytes(bytes: &[u8], name: String, origin: Origin<'_>) -> Result<Reading>
     let workflow =
         tree.map(|tree| pinfold::lower(node::Item::root(&tree, &decoded.text, &problems), origin));
     Ok(Reading {
+        path: PathBuf::new(),
         workflow: workflow.filter(|_| !problems.has_errors()),
         problems: problems.in_file_order(),
         source: SourceFile {

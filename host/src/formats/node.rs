@@ -47,20 +47,6 @@ impl Node {
         }
     }
 
-    pub fn edit_texts(&mut self, edit: &impl Fn(&mut String)) {
-        match &mut self.value {
-            Value::Text(text) => edit(text),
-            Value::List(nodes) => nodes.iter_mut().for_each(|node| node.edit_texts(edit)),
-            Value::Table(entries) => {
-                for entry in entries {
-                    edit(&mut entry.key);
-                    entry.node.edit_texts(edit);
-                }
-            }
-            _ => {}
-        }
-    }
-
     /// About as many bytes as it would take in a file.
     pub fn size(&self) -> usize {
         8 + match &self.value {

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use anyhow::{Context, Result};
 
 use super::command::fields;
-use super::{Object, Repository};
+use super::{Object, Repository, Staging};
 use crate::repo_path::RepoPath;
 
 #[derive(Clone, Debug)]
@@ -40,8 +40,19 @@ const RAW: [&str; 9] = [
 impl Repository {
     /// Works before the first commit too.
     pub fn staged(&self) -> Result<Vec<Changed>> {
+        let base = match &self.staging {
+            Some(Staging { head: None, .. }) => {
+                self.git(&["hash-object", "-t", "tree", "--stdin"]).line()?
+            }
+            staging => staging.as_ref().and_then(|staging| staging.head.clone()),
+        };
         Ok(parse_raw(
-            &self.git(&["diff", "--cached"]).args(RAW).output()?,
+            &self
+                .git(&["diff", "--cached"])
+                .args(RAW)
+                .args(base)
+                .args(["--"])
+                .output()?,
         ))
     }
 

@@ -1,13 +1,16 @@
 //! Moves file contents out of git and into the index, through the user's own filters.
 
+use std::ffi::OsStr;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use super::Staging;
 use super::command::{Git, fields};
 use super::{Object, Repository};
+use crate::repo_path;
 use crate::repo_path::RepoPath;
 
 impl Repository {
@@ -119,8 +122,27 @@ impl Repository {
     }
 
     pub fn index_file(&self) -> PathBuf {
+        if let Some(staging) = &self.staging {
+            return OsStr::from_bytes(&repo_path::decode(&staging.index)).into();
+        }
         std::env::var_os("GIT_INDEX_FILE")
             .map_or_else(|| self.git_dir.join("index"), |index| self.top.join(index))
+    }
+
+    /// The copy keeps the index's time, by which git tells what it can believe of its stamps.
+    pub fn copy_staging(&self, copy: &Path) -> Result<Staging> {
+        if let Ok(written) = self
+            .index_file()
+            .metadata()
+            .and_then(|index| index.modified())
+        {
+            std::fs::copy(self.index_file(), copy)?;
+            std::fs::File::open(copy)?.set_modified(written)?;
+        }
+        Ok(Staging {
+            index: repo_path::encode(copy.as_os_str().as_bytes()),
+            head: self.commit_named("HEAD")?,
+        })
     }
 
     /// Those of `paths` that Git LFS stores.

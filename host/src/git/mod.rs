@@ -16,6 +16,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
 
 use crate::dirs;
 use crate::repo_path::RepoPath;
@@ -63,6 +64,17 @@ pub struct Repository {
     git_dir: PathBuf,
     pub common_dir: PathBuf,
     pub hooks_dir: PathBuf,
+    /// Stands in for the index and `HEAD`, once git has moved on.
+    pub staging: Option<Staging>,
+}
+
+/// What was staged at some moment.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Staging {
+    /// The path of a copy, spelled as a [`RepoPath`] is.
+    index: String,
+    /// Absent before the first commit.
+    head: Option<String>,
 }
 
 pub fn version() -> Result<String> {
@@ -120,6 +132,7 @@ impl Repository {
             git_dir,
             common_dir,
             hooks_dir,
+            staging: None,
         }))
     }
 
@@ -128,7 +141,11 @@ impl Repository {
     }
 
     fn git(&self, arguments: &[&str]) -> Git {
-        Git::new(&self.directory, arguments)
+        let mut git = Git::new(&self.directory, arguments);
+        if self.staging.is_some() {
+            git.env("GIT_INDEX_FILE", self.index_file());
+        }
+        git
     }
 
     /// Those of `paths` that the ignore rules match. None may lie behind a symlink.

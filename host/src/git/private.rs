@@ -11,8 +11,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::Repository;
 use super::command::{Git, both, fields};
+use super::{Repository, Staging};
 use crate::dirs;
 
 /// The settings that change what git makes of the files, and say nothing of the user.
@@ -46,6 +46,9 @@ impl Repository {
             both(refs, || both(|| self.branch(), || self.private_config()))?;
         let named = || refs.lines().filter_map(|line| line.split_once(' '));
         let head = match (commit, branch) {
+            (None, _) if let Some(Staging { head, .. }) = &self.staging => head
+                .clone()
+                .unwrap_or_else(|| "ref: refs/heads/unborn".to_owned()),
             (None, Some(branch)) => format!("ref: refs/heads/{branch}"),
             _ => commit
                 .or(named().find(|(_, name)| *name == "HEAD").map(|(id, _)| id))

@@ -22,6 +22,8 @@ pub struct Choice {
     pub jobs: Vec<Arc<Job>>,
     /// The secrets that any job of the workflow names.
     pub secrets: BTreeSet<String>,
+    /// Another process has judged `skip` and `only`, while git was still where they were meant for.
+    pub has_settled_conditions: bool,
     /// The inputs that only the workflow's other jobs read.
     pub idle_inputs: HashSet<String>,
 }
@@ -69,6 +71,7 @@ impl Choice {
         Self {
             event: event.to_owned(),
             is_by_name: false,
+            has_settled_conditions: false,
             defaults: Arc::clone(&workflow.defaults),
             secrets: workflow
                 .jobs
@@ -111,6 +114,10 @@ impl Choice {
                 ),
             }
         }
+        Self::of_named_jobs(workflow, names)
+    }
+
+    pub fn of_named_jobs(workflow: &Workflow, names: &[String]) -> Result<Self> {
         let is_named = |job: &Job| names.iter().any(|name| job.answers_to(name));
         if let Some(handler) = workflow
             .jobs

@@ -22,6 +22,9 @@ impl Plan {
         repository: Option<&Repository>,
         answers: &BTreeMap<Question, bool>,
     ) {
+        if self.has_settled_conditions {
+            return;
+        }
         let situation = Situation::new(repository, &self.event);
         let reason = |conditions: &Conditions, env: &[Arc<Variables>], cell: Option<&Cell>| {
             conditions.reason_to_skip(|test| match test {
@@ -69,7 +72,7 @@ impl Plan {
         let jobs = self
             .jobs
             .iter()
-            .filter(|planned| !planned.is_skipped())
+            .filter(|planned| !planned.is_skipped() && !self.has_settled_conditions)
             .map(|planned| &planned.job);
         let of_the_file = std::slice::from_ref(&self.defaults.env);
         let of_event = jobs

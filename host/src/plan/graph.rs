@@ -10,6 +10,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::ordering::Turns;
 use super::{Hold, PlannedJob};
+use crate::record::JobStatus;
 use crate::schedule::{Admission, Growth, JobId, Node, Pool};
 use crate::workflow::{Hook, IfFailed, JobName, Through, describe_cycle, find_cycles};
 
@@ -203,7 +204,10 @@ impl Graph {
             priority: job.priority,
             rank: rank.unwrap_or(id),
             pool,
+            queues: job.concurrency.is_some(),
             admission: match &planned.held {
+                _ if planned.is_kept => Admission::Restore,
+                Some(Hold::Dropped) => Admission::Keep(JobStatus::DriftDropped),
                 Some(Hold::Skipped(_)) => Admission::Skip,
                 _ if job.condition.is_some() => Admission::Ask,
                 Some(Hold::Blocked(_) | Hold::Lapsed) => Admission::Block,

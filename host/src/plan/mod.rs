@@ -8,7 +8,7 @@ mod selection;
 mod situation;
 mod subject;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -18,7 +18,7 @@ use crate::git::Checkout;
 use crate::policy::{Ask, Standing, asks_of};
 use crate::repo_path::RepoPath;
 use crate::text::list;
-use crate::workflow::{About, Contexts, Defaults, EventSettings, Hook, Job, Mode, Phase};
+use crate::workflow::{About, Contexts, Defaults, EventSettings, Hook, Job, JobName, Mode, Phase};
 
 pub use choice::Choice;
 pub use conditions::is_not_met;
@@ -39,6 +39,9 @@ pub struct Plan {
     pub pinned: Vec<RepoPath>,
     /// The names of the workflow's secrets. No job gets one of these among the user's variables.
     pub withheld: BTreeSet<String>,
+    /// git has gone on without waiting for it, so no commit is at stake.
+    pub is_late: bool,
+    has_settled_conditions: bool,
 }
 
 #[derive(Clone)]
@@ -53,6 +56,9 @@ pub struct PlannedJob {
     pub works_in_place: bool,
     /// Its view need hold only [`Plan::files_of_builtins`].
     pub is_narrow: bool,
+    pub is_background: bool,
+    /// An earlier process has finished it.
+    pub is_kept: bool,
     pub asks: Vec<Ask>,
     pub standing: Standing,
     /// Why the job will not run, even if its needs succeed.
@@ -65,12 +71,15 @@ pub enum Hold {
     Blocked(String),
     /// Blocked because it is no longer what the user approved.
     Lapsed,
+    /// It stands in for a recorded job that is no longer yielded.
+    Dropped,
 }
 
 impl Hold {
     pub fn reason(&self) -> &str {
         match self {
             Self::Skipped(reason) | Self::Blocked(reason) => reason,
+            Self::Dropped => "the workflow no longer yields it",
             Self::Lapsed => "it has changed since you trusted it",
         }
     }
@@ -94,6 +103,8 @@ impl Plan {
             settings: choice.settings,
             defaults: choice.defaults,
             withheld: choice.secrets,
+            is_late: false,
+            has_settled_conditions: choice.has_settled_conditions,
             pinned: Vec::new(),
             contexts,
             hook,
@@ -117,7 +128,33 @@ impl Plan {
     }
 
     pub fn is_about_a_commit(&self) -> bool {
-        self.hook.is_some_and(Hook::is_about_a_commit)
+        !self.is_late && self.hook.is_some_and(Hook::is_about_a_commit)
+    }
+
+    /// Call when trust and conditions are settled. A job that a foreground job needs stays in the
+    /// foreground, and so does one that `must_be_trusted` and is not.
+    pub fn choose_background(&mut self, must_be_trusted: bool) {
+        let mut promoted = HashSet::new();
+        for planned in self.jobs.iter_mut().rev() {
+            let may_outlive =
+                !must_be_trusted || planned.standing == Standing::Trusted || planned.held.is_some();
+            planned.is_background = planned.job.background
+                && !planned.job.is_handler
+                && may_outlive
+                && !promoted.contains(&planned.job.name);
+            if !planned.is_background {
+                promoted.extend(planned.job.needs.iter().map(|need| need.job.clone()));
+            }
+        }
+        if !self
+            .jobs
+            .iter()
+            .any(|planned| planned.is_background && planned.held.is_none())
+        {
+            self.jobs
+                .iter_mut()
+                .for_each(|planned| planned.is_background = false);
+        }
     }
 
     /// The files that built-ins open. Their views hold no others.
@@ -187,8 +224,10 @@ impl PlannedJob {
         };
         Self {
             held: skipped.map(Hold::Skipped).or_else(blocked),
-            is_narrow: job.builtin().is_some() || job.only_calls(),
+            is_narrow: job.builtin().is_some() || job.has_no_files(),
             standing: Standing::Unknown,
+            is_background: false,
+            is_kept: false,
             works_in_place: sees_work_tree && job.prefers_to_work_in_place(),
             sees_work_tree,
             files_of_checks,
@@ -196,6 +235,26 @@ impl PlannedJob {
             files,
             asks,
         }
+    }
+
+    pub fn stand_in(name: JobName, is_kept: bool) -> Self {
+        Self {
+            job: Job::new(name, Vec::new()).into(),
+            files: None,
+            files_of_checks: BTreeMap::new(),
+            sees_work_tree: false,
+            works_in_place: false,
+            is_narrow: false,
+            is_background: false,
+            is_kept,
+            asks: Vec::new(),
+            standing: Standing::Unknown,
+            held: Some(Hold::Dropped),
+        }
+    }
+
+    pub fn is_stand_in(&self) -> bool {
+        matches!(self.held, Some(Hold::Dropped))
     }
 
     pub fn set_site(&mut self, sees_work_tree: bool) {

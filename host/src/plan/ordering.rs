@@ -28,7 +28,7 @@ impl Turns {
     /// The earlier jobs that must end before this one starts.
     pub fn next(&mut self, id: JobId, planned: &PlannedJob) -> Vec<JobId> {
         let (job, mut after) = (&planned.job, Vec::new());
-        if planned.held.is_some() {
+        if planned.held.is_some() || planned.is_kept {
             return after;
         }
         if self.hook.is_some_and(Hook::has_file_argument) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
 
 use crate::dirs::UserDirs;
 use crate::git::{self, Changed, Checkout, Repository};
@@ -10,8 +11,10 @@ use crate::repo_path::RepoPath;
 use crate::view::{Content, Untracked};
 
 /// Where the subject comes from.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Focus {
+    #[default]
     AllFiles,
     /// These files, and the files in these directories.
     Named(Vec<RepoPath>),

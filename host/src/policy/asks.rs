@@ -26,8 +26,7 @@ pub fn asks_of(job: &Job) -> Vec<Ask> {
         .all_secrets()
         .collect::<BTreeSet<_>>()
         .into_iter()
-        .cloned()
-        .map(Ask::Secret);
+        .map(|name| Ask::Secret(job.key_of_secret(name)));
     let Place::Sandbox(isolation) = job.place else {
         return [Ask::Local].into_iter().chain(secrets).collect();
     };

@@ -74,9 +74,9 @@ impl Capabilities {
     ) -> Result<Self> {
         let mut capabilities = Self::by_place(job, root, dirs)?;
         capabilities.environment = variables_of_the_user(job, withheld);
-        if job.builtin().is_some() || job.only_calls() {
+        if job.builtin().is_some() || job.has_no_files() {
             capabilities.keeps_home = false;
-            capabilities.files = if job.may_write() && !job.only_calls() {
+            capabilities.files = if job.may_write() && !job.has_no_files() {
                 Files::View
             } else {
                 Files::ReadOnlyView

@@ -1,7 +1,9 @@
 //! What happened in a run. These types are the JSON report, so fields are only ever added.
 
+mod lineage;
 mod observer;
 mod status;
+mod timeline;
 
 use std::fmt;
 use std::path::PathBuf;
@@ -9,8 +11,10 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize, Serializer};
 
+pub use lineage::{Call, Lineage};
 pub use observer::Observer;
 pub use status::{JobStatus, RunStatus};
+pub use timeline::RunEvent;
 
 use crate::digest::Digest;
 use crate::repo_path::RepoPath;
@@ -70,6 +74,12 @@ pub struct RunHeader {
     pub finished_at: Option<Moment>,
 }
 
+impl RunHeader {
+    pub fn duration(&self) -> Option<Duration> {
+        Some(self.started_at.until(self.finished_at?))
+    }
+}
+
 pub fn lossy_path<S: Serializer>(path: &std::path::Path, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_str(&path.display())
 }
@@ -79,6 +89,11 @@ pub struct RunRecord {
     #[serde(flatten)]
     pub header: RunHeader,
     pub jobs: Vec<JobRecord>,
+    /// What happened besides starts and ends.
+    pub events: Vec<RunEvent>,
+    /// What is needed to plan it again. Only the command line knows its form.
+    #[serde(skip)]
+    pub recipe: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -94,6 +109,8 @@ pub struct JobRecord {
     pub attempt_history: Vec<AttemptRecord>,
     #[serde(flatten)]
     pub outline: Outline,
+    #[serde(skip)]
+    pub lineage: Lineage,
     /// Of its last attempt.
     #[serde(flatten)]
     pub details: JobDetails,
@@ -133,6 +150,7 @@ impl JobRecord {
             finished_at: None,
             attempt_history: Vec::new(),
             outline: Outline::default(),
+            lineage: Lineage::default(),
             details: JobDetails::default(),
         }
     }
@@ -151,10 +169,21 @@ impl JobRecord {
         Some(self.started_at?.until(self.finished_at?))
     }
 
+    /// A cell also has the name of its matrix.
+    pub fn is_named(&self, name: &str) -> bool {
+        self.name
+            .as_str()
+            .strip_prefix(name)
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with('['))
+    }
+
     /// Its last attempt failed, even if another follows or `ignore-failure` makes it a success.
     pub fn went_wrong(&self) -> bool {
-        matches!(self.status, JobStatus::Failed | JobStatus::Waiting)
-            || self.details.failure_ignored
+        self.status == JobStatus::Failed
+            || self
+                .attempt_history
+                .last()
+                .is_some_and(|attempt| attempt.status == JobStatus::Failed)
     }
 }
 

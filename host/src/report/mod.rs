@@ -5,6 +5,7 @@ mod live;
 mod plain;
 pub mod plan;
 pub mod problems;
+mod statistics;
 pub mod summary;
 pub mod trust;
 
@@ -12,6 +13,7 @@ use std::sync::Arc;
 
 pub use console::Console;
 pub use plain::Quiet;
+pub use statistics::Statistics;
 
 use crate::record::{Observer, RunId};
 

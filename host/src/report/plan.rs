@@ -31,6 +31,11 @@ pub fn render(plan: &Plan) -> String {
         );
         text.extend(job.is_handler.then_some("  runs only after a failure\n"));
         text.extend(
+            planned
+                .is_background
+                .then_some("  runs in the background\n"),
+        );
+        text.extend(
             (!job.tags.is_empty()).then(|| format!("  tags: {}\n", inert(&list(&job.tags)))),
         );
         if !job.needs.is_empty() {
@@ -56,6 +61,7 @@ pub fn render(plan: &Plan) -> String {
 fn status_of(planned: &PlannedJob) -> JobStatus {
     match planned.held {
         None => JobStatus::Pending,
+        Some(Hold::Dropped) => JobStatus::DriftDropped,
         Some(Hold::Skipped(_)) => JobStatus::Skipped,
         Some(Hold::Blocked(_) | Hold::Lapsed) => JobStatus::Blocked,
     }
@@ -70,6 +76,7 @@ pub fn as_json(plan: &Plan) -> Value {
             "profile": planned.job.place.to_string(),
             "needs": planned.job.needs.iter().map(|need| &need.job).collect::<Vec<_>>(),
             "handler": planned.job.is_handler,
+            "background": planned.is_background,
             "tags": planned.job.tags,
             "files": planned.files,
             "asks": planned.asks.iter().map(ToString::to_string).collect::<Vec<_>>(),

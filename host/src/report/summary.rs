@@ -6,7 +6,7 @@ use std::time::Duration;
 use anstyle::Style;
 
 use super::console::{BAD, FAINT, GOOD, NOTABLE, STRONG, styled};
-use crate::record::{JobRecord, JobStatus, RunHeader, RunRecord, RunStatus};
+use crate::record::{JobRecord, JobStatus, RunEvent, RunHeader, RunRecord, RunStatus};
 use crate::text::{inert, inert_lines, list};
 
 const WIDEST_NAME: usize = 32;
@@ -182,7 +182,20 @@ fn style_of(status: RunStatus) -> Style {
 }
 
 fn run_time(run: &RunHeader) -> Option<String> {
-    Some(duration(run.started_at.until(run.finished_at?)))
+    run.duration().map(duration)
+}
+
+/// Each event, with the time since the run started.
+pub fn timeline(run: &RunRecord) -> String {
+    let line = |RunEvent { at, job, text }| {
+        let since = format!(
+            "{:>8}",
+            format!("+{}", duration(run.header.started_at.until(at)))
+        );
+        let subject = job.map_or("the run".to_owned(), |job| styled(STRONG, job));
+        format!("{}  {subject} {}\n", styled(FAINT, since), inert(&text))
+    };
+    run.timeline().into_iter().map(line).collect()
 }
 
 /// The run's line in a list.
@@ -205,7 +218,7 @@ pub fn of_header(run: &RunHeader) -> String {
     )
 }
 
-fn duration(time: Duration) -> String {
+pub fn duration(time: Duration) -> String {
     match time.as_secs() {
         0 => format!("{}ms", time.as_millis()),
         1..60 => format!("{:.1}s", time.as_secs_f32()),

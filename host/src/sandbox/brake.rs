@@ -33,6 +33,8 @@ pub enum Halt {
     Signal(i32),
     #[error("it trapped: {0}")]
     Trap(String),
+    #[error("{0}")]
+    Rejected(String),
     /// The job could not be set up, or wound up.
     #[error("{0}")]
     Fault(String),

@@ -46,6 +46,18 @@ impl Family {
         }
     }
 
+    /// For a job whose pinfold has died: kills what it had started.
+    pub fn kill_orphans(marker: &str) {
+        let family = Self::new(None, marker);
+        let processes = dirs::children(Path::new("/proc")).filter_map(|path| living_process(&path));
+        for orphan in processes
+            .filter(|process| family.is_marked(process))
+            .filter_map(|process| Pid::from_raw(process.id))
+        {
+            let _ = kill_process(orphan, Signal::KILL);
+        }
+    }
+
     pub async fn stop(&mut self, reach: Reach, impatience: &CancellationToken) {
         let Some(leader) = self.leader else { return };
         if reach == Reach::Group && test_kill_process_group(leader).is_err() {

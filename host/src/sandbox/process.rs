@@ -22,6 +22,30 @@ pub fn detach_from_terminal(command: &mut Command) {
     unsafe { command.pre_exec(detach) };
 }
 
+/// The child outlives this process and its terminal, and has no descriptor but its three streams.
+pub fn detach_for_good(command: &mut Command) {
+    let inherited: Vec<libc::c_int> = crate::dirs::children("/dev/fd".as_ref())
+        .filter_map(|path| path.file_name()?.to_str()?.parse().ok())
+        .filter(|descriptor| *descriptor > 2)
+        .collect();
+    // SAFETY: as above. A descriptor that has been closed meanwhile only makes its call fail.
+    unsafe {
+        command.pre_exec(move || {
+            for descriptor in &inherited {
+                libc::fcntl(*descriptor, libc::F_SETFD, libc::FD_CLOEXEC);
+            }
+            Ok(setsid().map(drop)?)
+        })
+    };
+}
+
+/// Leaves nothing in its place for a child to inherit.
+pub fn take_standard_input() -> std::io::Result<std::fs::File> {
+    let taken = std::os::fd::AsFd::as_fd(&std::io::stdin()).try_clone_to_owned()?;
+    rustix::stdio::dup2_stdin(std::fs::File::open("/dev/null")?)?;
+    Ok(taken.into())
+}
+
 pub fn cap_memory(command: &mut Command, most: ByteSize) {
     let cap = |resource, bytes: u64| {
         let bytes = Some(

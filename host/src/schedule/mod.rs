@@ -3,110 +3,19 @@
 //! It knows jobs only by position. Every change of state goes through `Scheduler::set`, and work
 //! that follows from one is queued, so a graph of any depth needs no recursion.
 
+mod terms;
 #[cfg(test)]
 mod tests;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashMap, VecDeque};
-use std::num::NonZeroUsize;
 
 use crate::record::JobStatus;
 use crate::workflow::IfFailed;
 
-/// A job's position among those that the scheduler has been given.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct JobId(pub usize);
-
-#[derive(Clone, Debug, Default)]
-pub struct Node {
-    pub needs: Vec<(JobId, IfFailed)>,
-    /// Jobs that must end first, however they end.
-    pub after: Vec<JobId>,
-    /// Higher starts first.
-    pub priority: i32,
-    /// Among equals, lower starts first. A generated job has its generator's.
-    pub rank: JobId,
-    pub pool: Option<Pool>,
-    pub admission: Admission,
-}
-
-/// Jobs of which only so many run at once. It is known by the first of them.
-#[derive(Clone, Copy, Debug)]
-pub struct Pool {
-    pub first: JobId,
-    pub size: NonZeroUsize,
-}
-
-/// More jobs, and more needs for jobs that still wait.
-pub struct Growth {
-    pub nodes: Vec<Node>,
-    pub needs: Vec<(JobId, (JobId, IfFailed))>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Rules {
-    pub slots: NonZeroUsize,
-    pub after_failure: AfterFailure,
-    /// No job overtakes one that waits to be retried.
-    pub keeps_order: bool,
-}
-
-/// What becomes of a job once its needs are satisfied.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Admission {
-    #[default]
-    Run,
-    Skip,
-    Block,
-    /// It depends on what became of its needs.
-    Ask,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum AfterFailure {
-    GoOn,
-    /// Cancel the other branches. Jobs that asked to run after a failed need still do.
-    Stop,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Event {
-    /// Decide about the jobs that have been added.
-    Begin,
-    /// Answers [`Decision::Ask`]. No job starts while a question is open.
-    Answered(JobId, Admission),
-    /// A running job has failed, and waits for another attempt.
-    Postponed(JobId),
-    /// That wait is over.
-    Due(JobId),
-    /// A running job is over, with a status that has ended.
-    Ended(JobId, JobStatus),
-    /// Stop everything and start nothing more.
-    Interrupt,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Decision {
-    /// The job has a new status. `Running` asks for it to be started.
-    Set(JobId, JobStatus, Option<Cause>),
-    /// Ask a running job to stop. It still reports its end.
-    Stop(JobId, Cause),
-    Ask(JobId),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cause {
-    Admission,
-    /// `origin` is where the trouble began: `need` itself, or a job further up.
-    Need {
-        need: JobId,
-        origin: JobId,
-    },
-    FailureOf(JobId),
-    Interrupt,
-    /// Nothing runs, yet the job still waits. A checked graph cannot cause this.
-    Stuck,
-}
+pub use terms::{
+    Admission, AfterFailure, Cause, Decision, Event, Growth, JobId, Node, Pool, Rules,
+};
 
 type Turn = (Reverse<i32>, JobId, JobId);
 
@@ -132,7 +41,11 @@ pub struct Scheduler {
     ready: BTreeSet<Turn>,
     pools: HashMap<JobId, PoolState>,
     running: BTreeSet<JobId>,
+    /// Among the running.
+    paused: BTreeSet<JobId>,
     waiting: BTreeSet<JobId>,
+    /// Ready, and holding a group.
+    entitled: BTreeSet<Turn>,
     unfinished: usize,
     stopped_by: Option<Cause>,
     decisions: Vec<Decision>,
@@ -153,7 +66,9 @@ impl Scheduler {
             ready: BTreeSet::new(),
             pools: HashMap::new(),
             running: BTreeSet::new(),
+            paused: BTreeSet::new(),
             waiting: BTreeSet::new(),
+            entitled: BTreeSet::new(),
             unfinished: 0,
             stopped_by: None,
             decisions: Vec::new(),
@@ -195,6 +110,10 @@ impl Scheduler {
         }
     }
 
+    pub fn is_stopped(&self) -> bool {
+        self.stopped_by.is_some()
+    }
+
     pub fn is_settled(&self) -> bool {
         self.unfinished == 0
     }
@@ -210,11 +129,35 @@ impl Scheduler {
                     self.stop(Cause::FailureOf(job));
                 }
             }
-            Event::Postponed(job) if self.running.contains(&job) => match self.verdict(job) {
-                (JobStatus::Cancelled, cause) => self.set(job, JobStatus::Cancelled, cause),
-                _ => self.set(job, JobStatus::Waiting, None),
-            },
+            Event::Postponed(job) if self.running.contains(&job) || self.asked.remove(&job) => {
+                match self.verdict(job) {
+                    (JobStatus::Cancelled, cause) => self.set(job, JobStatus::Cancelled, cause),
+                    _ => self.set(job, JobStatus::Waiting, None),
+                }
+            }
             Event::Due(job) if self.waiting.contains(&job) => self.set(job, JobStatus::Ready, None),
+            Event::Granted(job) if self.waiting.contains(&job) || self.asked.remove(&job) => {
+                self.nodes[job.0].queues = false;
+                self.set(job, JobStatus::Ready, None);
+                self.entitled.insert(self.turn_of(job));
+            }
+            Event::Paused(job, is_paused) if self.running.contains(&job) => {
+                let _ = if is_paused {
+                    self.paused.insert(job)
+                } else {
+                    self.paused.remove(&job)
+                };
+                self.decisions.push(Decision::Pause(job, is_paused));
+            }
+            Event::Cancel(job) if self.running.contains(&job) => {
+                self.decisions.push(Decision::Stop(job, Cause::Request))
+            }
+            Event::Cancel(job)
+                if !self.statuses[job.0].has_ended()
+                    && self.nodes[job.0].admission != Admission::Restore =>
+            {
+                self.set(job, JobStatus::Cancelled, Some(Cause::Request));
+            }
             Event::Answered(job, admission) if self.asked.remove(&job) => {
                 self.nodes[job.0].admission = admission;
                 self.released.push_back(job);
@@ -239,6 +182,7 @@ impl Scheduler {
     fn judge_released(&mut self) {
         while let Some(job) = self.released.pop_front() {
             match self.verdict(job) {
+                _ if self.statuses[job.0].has_ended() => {}
                 (JobStatus::Pending, _) => {
                     self.asked.insert(job);
                     self.decisions.push(Decision::Ask(job));
@@ -248,26 +192,45 @@ impl Scheduler {
         }
     }
 
+    fn turn_of(&self, job: JobId) -> Turn {
+        (
+            Reverse(self.nodes[job.0].priority),
+            self.nodes[job.0].rank,
+            job,
+        )
+    }
+
+    fn next_to_start(&self) -> Option<Turn> {
+        let is_overtaking =
+            self.rules.keeps_order && !(self.waiting.is_empty() && self.paused.is_empty());
+        let has_room =
+            !is_overtaking && self.running.len() - self.paused.len() < self.rules.slots.get();
+        let entitled = self.entitled.iter().find(|turn| self.ready.contains(turn));
+        entitled
+            .or(self.ready.first().filter(|_| has_room))
+            .copied()
+            .filter(|_| self.asked.is_empty())
+    }
+
     fn fill_slots(&mut self) {
-        let is_held =
-            !self.asked.is_empty() || (self.rules.keeps_order && !self.waiting.is_empty());
-        while !is_held
-            && self.running.len() < self.rules.slots.get()
-            && let Some(turn @ (.., job)) = self.ready.pop_first()
-        {
+        while let Some(turn @ (.., job)) = self.next_to_start() {
+            self.ready.remove(&turn);
             let pool = self.nodes[job.0]
                 .pool
                 .map(|pool| (self.pools.entry(pool.first).or_default(), pool.size));
             match pool {
                 Some((pool, size)) if pool.running == size.get() => drop(pool.parked.insert(turn)),
+                _ if self.nodes[job.0].queues => {
+                    self.asked.insert(job);
+                    self.decisions.push(Decision::Queue(job));
+                }
                 _ => self.set(job, JobStatus::Running, None),
             }
         }
     }
 
     fn set(&mut self, job: JobId, status: JobStatus, cause: Option<Cause>) {
-        let node = &self.nodes[job.0];
-        let turn = (Reverse(node.priority), node.rank, job);
+        let (node, turn) = (&self.nodes[job.0], self.turn_of(job));
         let was_running = self.running.remove(&job);
         if let Some(pool) = node
             .pool
@@ -275,13 +238,16 @@ impl Scheduler {
         {
             pool.running =
                 pool.running + usize::from(status == JobStatus::Running) - usize::from(was_running);
-            if was_running {
+            pool.parked.remove(&turn);
+            // It gives up its place in the pool, or the chance of one.
+            if !matches!(status, JobStatus::Running | JobStatus::Ready) {
                 self.ready.extend(pool.parked.pop_first());
             }
-            pool.parked.remove(&turn);
         }
         self.ready.remove(&turn);
+        self.entitled.remove(&turn);
         self.waiting.remove(&job);
+        self.paused.remove(&job);
         self.statuses[job.0] = status;
         self.decisions.push(Decision::Set(job, status, cause));
         if let Some(Cause::Need { origin, .. }) = cause {
@@ -323,6 +289,11 @@ impl Scheduler {
         let blocked = find_need(|status, _| status == JobStatus::Blocked);
         let cleans_up = find_need(|status, _| status.is_failure()).is_some();
         match (self.stopped_by, node.admission) {
+            (_, Admission::Restore) => (JobStatus::Pending, None),
+            (_, Admission::Keep(status)) => (
+                status,
+                (status == JobStatus::DriftDropped).then_some(Cause::Admission),
+            ),
             (Some(Cause::Interrupt), _) => (JobStatus::Cancelled, self.stopped_by),
             _ if failed.is_some() => (JobStatus::DepFailed, failed),
             _ if blocked.is_some() => (JobStatus::Blocked, blocked),

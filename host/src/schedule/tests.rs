@@ -1,3 +1,5 @@
+use std::num::NonZeroUsize;
+
 use proptest::prelude::*;
 use proptest::sample::Index;
 
@@ -151,6 +153,7 @@ fn graphs() -> impl Strategy<Value = Vec<(Node, JobStatus)>> {
                 priority,
                 admission,
                 pool,
+                queues: position % 4 == 3,
                 ..Node::default()
             };
             for (target, kind) in edges.into_iter().filter(|_| position > 0) {
@@ -183,7 +186,7 @@ fn expected_statuses(graph: &[(Node, JobStatus)]) -> Vec<JobStatus> {
             _ if needs().any(|(status, _)| status == Blocked) => Blocked,
             Admission::Skip => Skipped,
             Admission::Block => Blocked,
-            Admission::Run | Admission::Ask => *outcome,
+            _ => *outcome,
         };
         statuses.push(status);
     }
@@ -206,6 +209,7 @@ proptest! {
         let mut statuses = vec![Pending; nodes.len()];
         let (mut running, mut told_to_stop) = (Vec::new(), Vec::new());
         let (mut asked, mut waiting, mut retried) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut queued, mut in_line) = (Vec::new(), Vec::new());
         let (mut interrupted, mut failed) = (false, false);
         let mut event = Event::Begin;
         for (step, pick) in picks.iter().cycle().enumerate() {
@@ -217,6 +221,11 @@ proptest! {
                         told_to_stop.push(job);
                         continue;
                     }
+                    Decision::Pause(..) => unreachable!(),
+                    Decision::Queue(job) => {
+ queued.push(job);
+ continue;
+}
                     Decision::Ask(job) => {
                         asked.push(job);
                         continue;
@@ -237,17 +246,24 @@ proptest! {
                 }
                 statuses[job.0] = status;
             }
-            prop_assert!(running.len() <= slots);
+            prop_assert!(running.iter().filter(|job| !in_line.contains(*job)).count() <= slots);
             let pooled = running.iter().filter(|job| nodes[job.0].pool.is_some()).count();
             prop_assert!(pooled <= POOL.size.get());
             if let Some(job) = asked.pop() {
                 event = Event::Answered(job, Admission::Run);
                 continue;
             }
+            if let Some(job) = queued.pop() {
+                let must_wait = pick.index(2) == 0;
+                waiting.extend(must_wait.then_some(job));
+                in_line.extend(must_wait.then_some(job));
+                event = if must_wait { Event::Postponed(job) } else { Event::Granted(job) };
+                continue;
+            }
             let could_start = |(node, status): (&Node, &JobStatus)| {
                 *status == Ready && (node.pool.is_none() || pooled < POOL.size.get())
             };
-            prop_assert!(running.len() == slots || !nodes.iter().zip(&statuses).any(could_start), "no slot idles");
+            prop_assert!(running.len() >= slots || !nodes.iter().zip(&statuses).any(could_start), "no slot idles");
             waiting.retain(|job: &JobId| statuses[job.0] == Waiting);
             if running.is_empty() && waiting.is_empty() {
                 break;
@@ -256,7 +272,7 @@ event = if interrupt_at == Some(step) {
                 interrupted = true;
                 Event::Interrupt
             } else if let Some(job) = waiting.pop_if(|_| running.is_empty() || pick.index(3) == 0) {
-                Event::Due(job)
+                if retried.contains(&job) { Event::Due(job) } else { Event::Granted(job) }
             } else if let Some(job) = running.pop_if(|job| pick.index(4) == 0 && !retried.contains(job)) {
                 retried.push(job);
                 waiting.push(job);

@@ -7,12 +7,14 @@ use std::path::PathBuf;
 use crate::dirs::{self, UserDirs};
 use crate::record::RunId;
 
+/// Holds its logs, and what its background jobs were handed.
+pub fn run_directory(dirs: &UserDirs, run: &RunId) -> PathBuf {
+    dirs.state.join("logs").join(&run.0)
+}
+
 /// Named by position, since a job's name comes from the repository.
 pub fn log_path(dirs: &UserDirs, run: &RunId, position: usize, attempt: u32) -> PathBuf {
-    dirs.state
-        .join("logs")
-        .join(&run.0)
-        .join(format!("{position}.{attempt}.log"))
+    run_directory(dirs, run).join(format!("{position}.{attempt}.log"))
 }
 
 /// A log that cannot be written is given up: it must not fail the job.

@@ -10,16 +10,17 @@ use rusqlite::config::DbConfig;
 use crate::dirs;
 
 /// Each step leads from the version at its position to the next. Released steps never change.
-/// Times are microseconds since 1970, and `outline` and `details` are JSON.
+/// Times are microseconds since 1970. `recipe`, `outline`, `lineage`, `details` and `body` are JSON.
 const STEPS: [&str; 1] = ["
     CREATE TABLE runs (
         id TEXT PRIMARY KEY, status TEXT NOT NULL, event TEXT NOT NULL, root BLOB NOT NULL,
-        started_at INTEGER NOT NULL, finished_at INTEGER
+        started_at INTEGER NOT NULL, finished_at INTEGER, size INTEGER NOT NULL, recipe TEXT
     ) STRICT, WITHOUT ROWID;
-    CREATE INDEX runs_by_start ON runs (started_at);
+    CREATE INDEX runs_by_start ON runs (started_at, size);
+    CREATE INDEX runs_under_way ON runs (id) WHERE status = 'running';
     CREATE TABLE jobs (
         run TEXT NOT NULL, position INTEGER NOT NULL, name TEXT NOT NULL, status TEXT NOT NULL,
-        reason TEXT, attempts INTEGER NOT NULL, outline TEXT NOT NULL,
+        reason TEXT, outline TEXT NOT NULL, lineage TEXT NOT NULL,
         PRIMARY KEY (run, position)
     ) STRICT, WITHOUT ROWID;
     CREATE TABLE attempts (
@@ -28,6 +29,14 @@ const STEPS: [&str; 1] = ["
         details TEXT NOT NULL,
         PRIMARY KEY (run, position, number)
     ) STRICT, WITHOUT ROWID;
+    CREATE TABLE events (run TEXT NOT NULL, at INTEGER NOT NULL, job TEXT, text TEXT NOT NULL) STRICT;
+    CREATE INDEX events_by_run ON events (run);
+    CREATE TABLE requests (
+        run TEXT NOT NULL, position INTEGER, is_answer INTEGER NOT NULL, body TEXT NOT NULL
+    ) STRICT;
+    CREATE TABLE artifacts (
+        run TEXT NOT NULL, digest TEXT NOT NULL, PRIMARY KEY (run, digest)
+    ) STRICT, WITHOUT ROWID;
 "];
 
 pub fn open(path: &Path) -> Result<Connection> {
@@ -35,7 +44,7 @@ pub fn open(path: &Path) -> Result<Connection> {
     let lock = dirs::lock_file(&path.with_extension("lock"))?;
     lock.lock()?;
     let mut connection = Connection::open(path)?;
-    connection.busy_timeout(Duration::from_secs(10))?;
+    connection.busy_timeout(Duration::from_mins(1))?;
     // A checkpoint at every exit would add its waits for the disk to every hook.
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
     let found = version(&connection)?;

@@ -19,6 +19,13 @@ pub fn nearest<'a>(
     (distance <= tolerance).then_some(best)
 }
 
+/// The name that the user's deeds are recorded under.
+pub fn actor() -> String {
+    std::env::var("USER")
+        .or_else(|_| std::env::var("LOGNAME"))
+        .unwrap_or_else(|_| "the user".to_owned())
+}
+
 pub fn is_true(value: &str) -> bool {
     !(value.is_empty() || value == "0" || value.eq_ignore_ascii_case("false"))
 }

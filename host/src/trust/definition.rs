@@ -6,6 +6,7 @@
 use std::fmt::Write;
 use std::path::Path;
 
+use crate::digest::Digest;
 use crate::text::json;
 use crate::workflow::{
     Action, Condition, Expression, IfFailed, Isolation, Job, Patterns, Place, Shell, Step, Test,
@@ -119,6 +120,9 @@ pub fn of(job: &Job, directory: &Path) -> String {
     key("artifacts.merge", json(&job.artifacts.merge));
     key("target.workdir", json(&job.target.workdir));
     key("target.workspace", json(&job.target.workspace));
+    key("target.namespace", json(&job.target.namespace));
+    key("concurrency", json(&job.concurrency));
+    key("background", json(&job.background));
     key("matrix", json(&job.cell.as_ref().map(|cell| &cell.values)));
     key("inputs", json(&job.inputs));
     job.env.iter().for_each(|table| key("env", json(table)));
@@ -129,6 +133,10 @@ pub fn of(job: &Job, directory: &Path) -> String {
         }
     }
     lines.0
+}
+
+pub fn digest_of_definition(job: &Job) -> Digest {
+    Digest::of(of(job, Path::new("")))
 }
 
 fn of_step(step: &Step) -> String {
@@ -150,6 +158,8 @@ fn of_step(step: &Step) -> String {
         }
         Action::UserModule(path) => lines.key("wasm", json(&path.to_string_lossy())),
         Action::Builtin(builtin) => lines.key("uses", json(&format!("builtin:{}", builtin.id))),
+        Action::Approval(_) => lines.key("uses", json(&"builtin:approval")),
+        Action::Gate(gate) => lines.key("gate", json(gate)),
         Action::Child(child) => {
             lines.key("uses", json(&format!("workflow:{}", child.path.as_str())));
             for job in &child.workflow.jobs {

@@ -283,7 +283,7 @@ fn words_of(job: &Job) -> BTreeSet<(String, bool)> {
                         .map(|argument| (argument.source().to_owned(), false)),
                 );
             }
-            Action::UserModule(_) | Action::Builtin(_) | Action::Child(_) => {}
+            _ => {}
         }
     }
     // `./${{ matrix.tool }}.sh` names a file only once it is filled in.

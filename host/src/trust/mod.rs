@@ -6,6 +6,7 @@ mod store;
 
 use serde::{Deserialize, Serialize};
 
+pub use definition::digest_of_definition;
 pub use fingerprint::{Fingerprint, Fingerprinter, Sight};
 pub use store::Store;
 

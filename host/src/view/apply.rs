@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use serde::Serialize;
 
 use super::blobs::Blobs;
-use super::journal::{Deed, Entry, Journal};
+use super::journal::{AttemptId, Deed, Entry, Journal};
 use super::tree::{Spelling, Tree};
 use super::version::{Change, Stamp, Version};
 use crate::dirs::{self, UserDirs};
@@ -230,9 +230,39 @@ pub struct Conflict {
 
 /// Takes back a run's changes, the last job's first.
 pub fn undo(journal: &Journal, dirs: &UserDirs) -> Result<Undone> {
+    undo_entries(journal, dirs, journal.standing_changes()?)
+}
+
+/// Takes back what these attempts wrote, and drops what they left waiting.
+pub fn undo_attempts(
+    journal: &Journal,
+    dirs: &UserDirs,
+    is_wanted: impl Fn(AttemptId) -> bool,
+) -> Result<Undone> {
+    let theirs = journal.entries_of(is_wanted)?;
+    for (entry, ..) in journal
+        .waiting_changes()?
+        .into_iter()
+        .filter(|(entry, ..)| theirs.contains(entry))
+    {
+        journal.append(&Entry {
+            deed: Deed::Taken { entry },
+            changes: Vec::new(),
+        })?;
+    }
+    let mut standing = journal.standing_changes()?;
+    standing.retain(|(entry, _)| theirs.contains(entry));
+    undo_entries(journal, dirs, standing)
+}
+
+fn undo_entries(
+    journal: &Journal,
+    dirs: &UserDirs,
+    entries: Vec<(usize, Vec<Change>)>,
+) -> Result<Undone> {
     let mut work_tree = WorkTree::lock(&journal.root(), dirs)?;
     let (mut restored, mut stuck) = (Vec::new(), BTreeMap::new());
-    for (entry, changes) in journal.standing_changes()?.into_iter().rev() {
+    for (entry, changes) in entries.into_iter().rev() {
         let reverse = |change: Change| Change {
             before: change.after,
             after: change.before,

@@ -37,6 +37,9 @@ struct Header {
     started: i64,
 }
 
+/// A job's position in the run's record, and the number of its attempt.
+pub type AttemptId = (usize, u32);
+
 /// Each further line.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Entry {
@@ -48,24 +51,22 @@ pub(super) struct Entry {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(tag = "deed", rename_all = "kebab-case")]
 pub(super) enum Deed {
+    /// With no attempt if it was `pinfold apply`.
     Apply {
         job: JobName,
+        attempt: Option<AttemptId>,
     },
     /// Changes that nothing has written yet.
     Wait {
         job: JobName,
+        attempt: Option<AttemptId>,
     },
     /// The entry at this position waits no longer.
-    Taken {
-        entry: usize,
-    },
+    Taken { entry: usize },
     /// The writes of an undo, which are saved like any others.
     Revert,
     /// These paths of the entry at this position need no more undoing.
-    Undone {
-        entry: usize,
-        paths: Vec<RepoPath>,
-    },
+    Undone { entry: usize, paths: Vec<RepoPath> },
 }
 
 #[derive(Clone)]
@@ -79,8 +80,12 @@ fn home_of_journals(dirs: &UserDirs) -> PathBuf {
 }
 
 impl Journal {
+    /// A run that goes on in another process keeps the journal that it has.
     pub(super) fn create(dirs: &UserDirs, run: &RunId, root: &Path) -> Result<Self> {
         remove_aged(dirs);
+        if let Some(journal) = Self::of(dirs, run) {
+            return Ok(journal);
+        }
         let journal = Self {
             directory: home_of_journals(dirs).join(&run.0),
             header: Header {
@@ -101,20 +106,25 @@ impl Journal {
         Ok(journal)
     }
 
+    fn open(directory: PathBuf) -> Option<Self> {
+        let first_line = BufReader::new(File::open(directory.join(LOG)).ok()?)
+            .lines()
+            .next()?
+            .ok()?;
+        Some(Self {
+            header: serde_json::from_str(&first_line).ok()?,
+            directory,
+        })
+    }
+
+    pub fn of(dirs: &UserDirs, run: &RunId) -> Option<Self> {
+        Self::open(home_of_journals(dirs).join(&run.0))
+    }
+
     /// Newest first.
     pub fn all(dirs: &UserDirs) -> Vec<Self> {
-        let open = |directory: PathBuf| {
-            let first_line = BufReader::new(File::open(directory.join(LOG)).ok()?)
-                .lines()
-                .next()?
-                .ok()?;
-            Some(Self {
-                header: serde_json::from_str(&first_line).ok()?,
-                directory,
-            })
-        };
         let mut journals: Vec<_> = dirs::children(&home_of_journals(dirs))
-            .filter_map(open)
+            .filter_map(Self::open)
             .collect();
         journals.sort_by_key(|journal| std::cmp::Reverse(journal.header.started));
         journals
@@ -197,12 +207,27 @@ impl Journal {
         let mut waiting = Vec::new();
         for (position, entry) in self.entries()?.into_iter().enumerate() {
             match entry.deed {
-                Deed::Wait { job } => waiting.push((position, job, entry.changes)),
+                Deed::Wait { job, .. } => waiting.push((position, job, entry.changes)),
                 Deed::Taken { entry } => waiting.retain(|(position, ..)| *position != entry),
                 Deed::Apply { .. } | Deed::Revert | Deed::Undone { .. } => {}
             }
         }
         Ok(waiting)
+    }
+
+    /// The positions of the entries that these attempts made.
+    pub(super) fn entries_of(
+        &self,
+        is_wanted: impl Fn(AttemptId) -> bool,
+    ) -> Result<HashSet<usize>> {
+        let is_theirs = |entry: &Entry| matches!(entry.deed, Deed::Apply { attempt, .. } | Deed::Wait { attempt, .. } if attempt.is_some_and(&is_wanted));
+        Ok(self
+            .entries()?
+            .iter()
+            .zip(0..)
+            .filter(|(entry, _)| is_theirs(entry))
+            .map(|(_, position)| position)
+            .collect())
     }
 
     pub fn has_waiting_changes(&self) -> Result<bool> {

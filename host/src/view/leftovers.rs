@@ -4,8 +4,10 @@
 //! copies. Each job has its own, under its name and its grant, unless it names a workspace.
 
 use std::collections::BTreeSet;
+use std::ffi::OsStr;
 use std::fs;
 use std::io;
+use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -19,13 +21,38 @@ use super::tree::{Spelling, Tree};
 use super::version::{Mode, Version};
 use super::walk::{Owner, remove_tree, walk};
 use crate::dirs;
-use crate::repo_path::RepoPath;
+use crate::record::RunId;
+use crate::repo_path::{self, RepoPath};
 
 const RECORD: &str = "record-1";
 
 /// Where a job that has ended left files for its dependents.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(into = "String", from = "String")]
 pub struct Handed(PathBuf);
+
+impl Handed {
+    pub(super) fn sign(&self, run: &RunId) -> io::Result<()> {
+        fs::write(self.0.join("run"), &run.0)
+    }
+
+    /// False once the job has run again, or the cache has been cleared.
+    pub fn are_from(&self, run: &RunId) -> bool {
+        fs::read_to_string(self.0.join("run")).is_ok_and(|signed| signed == run.0)
+    }
+}
+
+impl From<Handed> for String {
+    fn from(handed: Handed) -> Self {
+        repo_path::encode(handed.0.as_os_str().as_bytes())
+    }
+}
+
+impl From<String> for Handed {
+    fn from(text: String) -> Self {
+        Self(OsStr::from_bytes(&repo_path::decode(&text)).into())
+    }
+}
 
 #[derive(Default, Serialize, Deserialize)]
 struct Record {

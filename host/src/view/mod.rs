@@ -31,8 +31,8 @@ mod waiting;
 mod walk;
 mod workspace;
 
-pub use apply::{Undone, undo};
-pub use artifacts::{Bundle, Producer};
+pub use apply::{Undone, undo, undo_attempts};
+pub use artifacts::{Bundle, Producer, remove_artifacts_but};
 pub use content::{Content, Untracked};
 pub use dependencies::{Dependency, find_dependencies};
 pub use diff::of_texts as diff_of_texts;

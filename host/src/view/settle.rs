@@ -10,7 +10,7 @@ use super::apply::{WorkTree, is_only_about_a_directory};
 use super::content::Content;
 use super::diff;
 use super::guard::Guard;
-use super::journal::{Deed, Entry, Journal};
+use super::journal::{AttemptId, Deed, Entry, Journal};
 use super::lane::Lease;
 use super::leftovers::Handed;
 use super::stage::Staging;
@@ -27,6 +27,7 @@ use crate::workflow::JobName;
 #[derive(Clone, Copy)]
 pub struct Terms<'a> {
     pub job: &'a JobName,
+    pub attempt: AttemptId,
     pub scope: Scope<'a>,
     pub standing: Standing,
     pub delivery: Delivery,
@@ -113,7 +114,7 @@ impl Workspace<'_> {
             let journal = self.journal()?;
             export(&changes, &mut view, &journal).context("cannot write the undo journal")?;
             settlement = match terms.delivery {
-                Delivery::Wait => self.keep_waiting(changes, terms.job, &journal)?,
+                Delivery::Wait => self.keep_waiting(changes, terms, &journal)?,
                 _ => self.deliver(
                     &changes,
                     (&content, &|_| true),
@@ -126,7 +127,8 @@ impl Workspace<'_> {
         drop(work_tree);
         (settlement.changes.left, settlement.changes.kept) = (left, kept.clone());
         settlement.handed = leftovers.move_out_of(&mut view, kept)?;
-        if settlement.handed.is_some() {
+        if let Some(handed) = &settlement.handed {
+            handed.sign(self.run)?;
             self.lane.note_growth();
         }
         Ok(settlement)
@@ -175,7 +177,7 @@ impl Workspace<'_> {
     fn keep_waiting(
         &self,
         changes: Vec<Change>,
-        job: &JobName,
+        terms: Terms<'_>,
         journal: &Journal,
     ) -> Result<Settlement> {
         let mut settlement = Settlement::default();
@@ -188,7 +190,10 @@ impl Workspace<'_> {
                 .for_each(|change| content.accept(change, &journal.blobs(), None))
         });
         journal.append(&Entry {
-            deed: Deed::Wait { job: job.clone() },
+            deed: Deed::Wait {
+                job: terms.job.clone(),
+                attempt: Some(terms.attempt),
+            },
             changes,
         })?;
         Ok(settlement)
@@ -208,6 +213,7 @@ impl Workspace<'_> {
             journal.blobs(),
             Deed::Apply {
                 job: terms.job.clone(),
+                attempt: Some(terms.attempt),
             },
         );
         let repository = self

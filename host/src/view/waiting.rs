@@ -69,9 +69,11 @@ pub fn apply_waiting(journal: &Journal, dirs: &UserDirs) -> Result<Applied> {
                 )
             );
         }
-        result
-            .conflicts
-            .extend(work_tree.apply(&changes, Deed::Apply { job }, journal)?);
+        result.conflicts.extend(work_tree.apply(
+            &changes,
+            Deed::Apply { job, attempt: None },
+            journal,
+        )?);
         journal.append(&Entry {
             deed: Deed::Taken { entry },
             changes: Vec::new(),

@@ -28,7 +28,7 @@ use crate::units::ByteSize;
 use crate::workflow::JobName;
 
 pub struct Workspace<'a> {
-    run: &'a RunId,
+    pub(super) run: &'a RunId,
     pub(super) checkout: &'a Checkout,
     pub(super) dirs: &'a UserDirs,
     pub(super) most: ByteSize,

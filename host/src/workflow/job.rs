@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::{
     Action, Artifacts, Builtin, Cell, Child, Conditions, Defaults, Expression, MANUAL, Patterns,
-    Platforms, Retries, Selection, Span, Step, Variables,
+    Platforms, Retries, Selection, Span, Step, Template, Variables,
 };
 use crate::policy::HostPattern;
 use crate::repo_path::RepoPath;
@@ -60,6 +60,8 @@ pub struct Job {
     pub priority: i32,
     pub ignore_failure: bool,
     pub retries: Retries,
+    pub background: bool,
+    pub concurrency: Option<Concurrency>,
     /// The job that starts when this one fails.
     pub handler: Option<JobName>,
     pub is_handler: bool,
@@ -101,6 +103,8 @@ impl Job {
             priority: 0,
             ignore_failure: false,
             retries: Retries::default(),
+            background: false,
+            concurrency: None,
             handler: None,
             is_handler: false,
             env: Vec::new(),
@@ -145,9 +149,9 @@ impl Job {
         self.actions().filter_map(Action::child)
     }
 
-    /// It has no files of its own: the jobs of its children have theirs.
-    pub fn only_calls(&self) -> bool {
-        self.actions().all(|action| action.child().is_some())
+    /// It only calls workflows, whose jobs have their own, or waits, or chooses.
+    pub fn has_no_files(&self) -> bool {
+        self.actions().all(Action::needs_no_view)
     }
 
     /// The job's built-in, if nothing else has a hand in its files. What it changes is then
@@ -159,6 +163,14 @@ impl Job {
         step.action.builtin().filter(|builtin| {
             builtin.with.is_fixed() && self.artifacts.is_empty() && self.target.workspace.is_none()
         })
+    }
+
+    /// The name that a secret is stored under.
+    pub fn key_of_secret(&self, name: &str) -> String {
+        self.target
+            .namespace
+            .as_ref()
+            .map_or(name.to_owned(), |namespace| format!("{namespace}/{name}"))
     }
 
     /// Its own and its steps', with repeats.
@@ -200,7 +212,7 @@ impl Job {
     pub fn prefers_to_work_in_place(&self) -> bool {
         self.place >= Place::Sandbox(Isolation::Relaxed)
             && self.builtin().is_none()
-            && !self.only_calls()
+            && !self.has_no_files()
             && self.target.workspace.is_none()
     }
 }
@@ -211,6 +223,20 @@ pub struct Target {
     pub workdir: Option<RepoPath>,
     /// The name of a view that is kept across jobs and runs.
     pub workspace: Option<String>,
+    /// Keeps its concurrency group and its secrets apart from others of the same name.
+    pub namespace: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Concurrency {
+    pub group: Template,
+    pub cancels_in_progress: bool,
+}
+
+impl Concurrency {
+    pub fn is_a_name(name: &str) -> bool {
+        (1..=256).contains(&name.chars().count())
+    }
 }
 
 /// What a sandboxed script runs in.

@@ -29,7 +29,8 @@ pub use graph::{describe_cycle, find_cycles, in_running_order};
 pub use hook::{About, Hook};
 pub use inputs::{Input, InputKind, Inputs};
 pub use job::{
-    Allow, IfFailed, Isolation, Job, JobName, LimitRequest, Need, Place, Shell, Target, Through,
+    Allow, Concurrency, IfFailed, Isolation, Job, JobName, LimitRequest, Need, Place, Shell,
+    Target, Through,
 };
 pub use link::{Draft, Mention, link};
 pub use matrix::{Cell, MOST_CELLS, Matrix, Values};
@@ -39,7 +40,7 @@ pub use problem::{Problem, Problems, Severity, SourceFile, Span};
 pub use retries::{Backoff, Retries};
 pub use script::Script;
 pub use selection::Selection;
-pub use step::{Action, Builtin, Child, Phase, Step};
+pub use step::{Action, Builtin, Child, Gate, Phase, Route, Step};
 
 use crate::repo_path::RepoPath;
 

@@ -1,5 +1,6 @@
 //! A step: one thing that a job runs.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -77,6 +78,28 @@ pub enum Action {
     UserModule(PathBuf),
     Builtin(Builtin),
     Child(Child),
+    /// With what the user is told.
+    Approval(Structure),
+    Gate(Gate),
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Gate {
+    pub decision: Expression,
+    pub routes: BTreeMap<String, Route>,
+    pub default: Route,
+    pub most_passes: u32,
+}
+
+/// A step is named by its id.
+#[derive(Clone, Debug, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Route {
+    Continue,
+    Fail,
+    /// With what is added to `trigger.payload`.
+    RestartFrom(String, Structure),
+    SkipTo(String),
 }
 
 #[derive(Clone, Debug)]
@@ -121,9 +144,14 @@ impl Action {
         match self {
             Self::Wasm { with, .. }
             | Self::Builtin(Builtin { with, .. })
+            | Self::Approval(with)
             | Self::Child(Child { with, .. }) => Some(with),
-            Self::Shell(_) | Self::UserModule(_) => None,
+            Self::Shell(_) | Self::UserModule(_) | Self::Gate(_) => None,
         }
+    }
+
+    pub fn needs_no_view(&self) -> bool {
+        matches!(self, Self::Child(_) | Self::Approval(_) | Self::Gate(_))
     }
 
     pub fn is_script(&self) -> bool {
@@ -140,7 +168,7 @@ impl Action {
         match self {
             Self::Shell(script) => script.takes_files(),
             Self::Wasm { args, .. } => args.iter().any(|argument| argument.source() == "{files}"),
-            Self::UserModule(_) | Self::Builtin(_) | Self::Child(_) => false,
+            _ => false,
         }
     }
 }
@@ -157,6 +185,8 @@ impl fmt::Display for Action {
             }
             Self::UserModule(path) => write!(formatter, "{}", path.display()),
             Self::Builtin(builtin) => write!(formatter, "builtin:{}", builtin.id),
+            Self::Approval(_) => formatter.write_str("builtin:approval"),
+            Self::Gate(_) => formatter.write_str("builtin:gate"),
             Self::Child(child) => write!(formatter, "workflow:{}", child.path),
         }
     }

@@ -1,7 +1,7 @@
 //! The fixers of white space and order.
 
 use super::compare::Samples;
-use super::random::Random;
+use crate::support::Random;
 
 const BLANKS_AND_ENDINGS: &[&str] = &[
     "a", "bc", "é", "\u{A0}", " ", "  ", "\t", "\x0B", "\x0C", "\n", "\n", "\r\n", "\r",

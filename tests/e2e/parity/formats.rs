@@ -1,7 +1,7 @@
 //! The checks on JSON, TOML, XML and YAML.
 
 use super::compare::Samples;
-use super::random::Random;
+use crate::support::Random;
 
 fn utf16(text: &str, unit_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(unit_bytes).collect()

@@ -9,7 +9,6 @@ mod hostile;
 mod library;
 mod ours;
 mod python;
-mod random;
 mod reference;
 mod repository;
 mod search;

@@ -1,7 +1,7 @@
 //! The checks on Python, with input that Python 3.11 and its successors all read alike.
 
 use super::compare::Samples;
-use super::random::Random;
+use crate::support::Random;
 
 #[test]
 fn check_ast() {

@@ -1,7 +1,7 @@
 //! The checks that search text.
 
 use super::compare::Samples;
-use super::random::Random;
+use crate::support::Random;
 
 #[test]
 fn detect_private_key() {

@@ -3,6 +3,7 @@
 mod hooks;
 mod process;
 mod project;
+mod random;
 mod report;
 mod server;
 mod terminal;
@@ -10,6 +11,7 @@ pub mod tools;
 
 pub use process::{Finished, Started, is_alive, spin_until, wait_until};
 pub use project::Project;
+pub use random::Random;
 pub use report::Report;
 pub use server::{Server, serve};
 pub use terminal::Terminal;

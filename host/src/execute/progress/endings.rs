@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use super::Progress;
 use crate::execute::outcome::Outcome;
-use crate::policy::Standing;
 use crate::record::{AttemptRecord, JobStatus};
 use crate::schedule::{Event, JobId};
+use crate::trust::digest_of_definition;
 use crate::units::TimeSpan;
 use crate::workflow::JobName;
 
@@ -15,7 +15,7 @@ impl Progress<'_, '_> {
     /// New jobs go to the scheduler before it hears of the end, so that it releases nothing early.
     pub(super) fn take_outcome(&mut self, job: JobId, mut outcome: Outcome) -> Event {
         let definition = Arc::clone(&self.graph[job].planned.job);
-        if !outcome.generated.is_empty()
+        if definition.generates.is_some()
             && outcome.status == JobStatus::Success
             && let Err(error) = self.admit(std::mem::take(&mut outcome.generated), Some(job))
         {
@@ -29,8 +29,10 @@ impl Progress<'_, '_> {
             handed,
             finished_at,
             will_retry,
+            documents,
             ..
         } = outcome;
+        let will_retry = will_retry && self.states[job.0].stopped_by.is_none();
         if let Some(cause) = self.states[job.0]
             .stopped_by
             .filter(|_| status == JobStatus::Cancelled)
@@ -39,6 +41,11 @@ impl Progress<'_, '_> {
             reason = Some(reason.map_or(cause.clone(), |later| format!("{cause}; {later}")));
         }
         let record = &mut self.records[job.0];
+        if definition.generates.is_some() {
+            record.lineage.definition =
+                (status == JobStatus::Success).then(|| digest_of_definition(&definition));
+            record.lineage.documents = documents;
+        }
         let started_at = record
             .attempt_history
             .last()
@@ -55,7 +62,7 @@ impl Progress<'_, '_> {
             (status, details.failure_ignored) = (JobStatus::Success, true);
             self.scheduler.fail_group(self.graph.waiters_of(job), job);
         }
-        (record.reason, record.details, self.states[job.0].handed) = (reason, details, handed);
+        (record.reason, record.details, record.lineage.handed) = (reason, details, handed);
         if will_retry {
             return self.postpone(job);
         }
@@ -75,15 +82,10 @@ impl Progress<'_, '_> {
             self.states[job.0].tries,
         );
         let delay = planned.job.retries.delay_before(tries);
-        let budget = self
-            .run
-            .options
-            .budget
-            .as_ref()
-            .filter(|_| planned.standing == Standing::Unknown);
         let moment = Instant::now() + delay;
         self.due.insert((
-            budget.map_or(moment, |budget| moment.min(budget.deadline)),
+            self.deadline_of(job)
+                .map_or(moment, |deadline| moment.min(deadline)),
             job,
         ));
         self.run.observer.notice(&format!(
@@ -116,7 +118,7 @@ impl Progress<'_, '_> {
             self.states.len(),
             self.graph.add_handler(Arc::clone(planned), *first),
         );
-        self.grow(growth, &[name]);
+        self.grow(growth, Some(name), None);
         self.states[job].answers_for = failed;
     }
 }

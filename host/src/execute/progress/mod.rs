@@ -1,27 +1,34 @@
 //! Takes one workflow's jobs to their end. Each decision is stored before its effect starts.
 
+mod admission;
 mod endings;
 mod starts;
+mod waits;
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, Scope};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tokio_util::task::AbortOnDropHandle;
 
-use super::ledger::Call;
+use super::attempt::Pause;
 use super::outcome::Outcome;
 use super::{Run, results};
+use crate::digest::Digest;
 use crate::plan::{Graph, Plan, PlannedJob, is_not_met};
-use crate::record::{AttemptRecord, JobRecord, JobStatus, Moment, Outline, RunStatus};
+use crate::record::{AttemptRecord, Call, JobRecord, JobStatus, Moment, RunStatus};
 use crate::sandbox::{Brake, Halt};
-use crate::schedule::{AfterFailure, Cause, Decision, Event, Growth, JobId, Rules, Scheduler};
+use crate::schedule::{AfterFailure, Cause, Decision, Event, JobId, Rules, Scheduler};
+use crate::store::Ticket;
 use crate::sync::Unpoisoned;
 use crate::view::Handed;
-use crate::workflow::{JobName, Mode};
+use crate::workflow::{IfFailed, JobName, Mode};
+
+/// How often other processes' requests and groups are looked at.
+const TICK: Duration = Duration::from_millis(50);
 
 /// A workflow within a run: the run's own, or a child.
 pub struct Frame<'a> {
@@ -32,16 +39,21 @@ pub struct Frame<'a> {
     pub prefix: String,
     /// For the jobs that need no other.
     pub from_needs: &'a [Handed],
+    /// The concurrency groups that its callers hold.
+    pub groups: &'a [Digest],
 }
 
 pub struct Ending {
     pub status: RunStatus,
+    /// Jobs are left for another process.
+    pub has_background: bool,
     pub jobs: Vec<JobRecord>,
     pub handed: Vec<Handed>,
 }
 
 enum Message {
     Ended(JobId, Box<Outcome>),
+    Paused(JobId, Pause),
     Interrupt,
 }
 
@@ -60,7 +72,12 @@ struct Progress<'scope, 'env> {
     /// In the order in which they did.
     failed: Vec<JobId>,
     due: BTreeSet<(Instant, JobId)>,
+    background: Vec<PlannedJob>,
+    tickets: HashMap<JobId, Ticket>,
+    /// Those whose ticket is not the first yet.
+    queued: BTreeSet<JobId>,
     was_interrupted: bool,
+    cancelled_because: Option<String>,
 }
 
 #[derive(Default)]
@@ -70,8 +87,11 @@ struct State {
     tries: u32,
     brake: Brake,
     stopped_by: Option<Cause>,
-    /// Once it has ended, the files that its dependents get.
-    handed: Vec<Handed>,
+    cancelled_because: Option<String>,
+    /// Why its attempt cannot run.
+    fault: Option<String>,
+    /// It was to be kept from an earlier process, but could not be.
+    is_rerun: bool,
     /// For a handler, the jobs that it is about.
     answers_for: Vec<JobId>,
 }
@@ -86,26 +106,13 @@ pub fn drive(run: &Run<'_>, frame: &Frame<'_>, brake: &Brake) -> Ending {
     }));
     thread::scope(|threads| {
         let mut progress = Progress::new(run, frame, threads, sender);
-        if let Err(error) = progress.admit(frame.plan.jobs.clone(), None) {
+        let result = progress.run_all(&messages);
+        let mut ending = progress.finish();
+        if let Err(error) = result {
             run.observer.notice(&format!("{error:#}"));
-            return Ending {
-                status: RunStatus::Failed,
-                jobs: Vec::new(),
-                handed: Vec::new(),
-            };
+            ending.status = RunStatus::Failed;
         }
-        progress.settle(&messages);
-        if let Some(handler) = frame
-            .plan
-            .settings
-            .handler
-            .as_ref()
-            .filter(|_| !progress.was_interrupted)
-        {
-            progress.start_handler(handler, progress.failed.clone());
-            progress.settle(&messages);
-        }
-        progress.finish()
+        ending
     })
 }
 
@@ -139,7 +146,11 @@ impl<'scope, 'env> Progress<'scope, 'env> {
             handlers: HashMap::new(),
             failed: Vec::new(),
             due: BTreeSet::new(),
+            background: Vec::new(),
+            tickets: HashMap::new(),
+            queued: BTreeSet::new(),
             was_interrupted: false,
+            cancelled_because: None,
             run,
             frame,
             threads,
@@ -147,98 +158,143 @@ impl<'scope, 'env> Progress<'scope, 'env> {
         }
     }
 
-    fn admit(&mut self, jobs: Vec<PlannedJob>, generator: Option<JobId>) -> anyhow::Result<()> {
-        let (handlers, jobs): (Vec<_>, Vec<_>) = jobs
-            .into_iter()
-            .map(Arc::new)
-            .partition(|planned| planned.job.is_handler);
-        let names: Vec<_> = jobs
-            .iter()
-            .map(|planned| planned.job.name.clone())
-            .collect();
-        let growth = self.graph.add(jobs, generator)?;
-        self.grow(growth, &names);
-        for job in (0..self.records.len())
-            .map(JobId)
-            .filter(|job| self.records[job.0].details.failure_ignored)
-        {
-            self.scheduler.fail_group(self.graph.waiters_of(job), job);
+    fn run_all(&mut self, messages: &Receiver<Message>) -> anyhow::Result<()> {
+        self.admit(self.frame.plan.jobs.clone(), None)?;
+        self.settle(messages);
+        if !self.background.is_empty() {
+            if !self.scheduler.is_stopped() && self.run.ledger.unpoisoned().is_stored() {
+                return Ok(());
+            }
+            // They are cancelled here, or run here since no other process could know of them.
+            let background = std::mem::take(&mut self.background);
+            self.add(background, None)?;
+            self.settle(messages);
         }
-        for planned in handlers {
-            self.handlers
-                .entry(planned.job.name.clone())
-                .or_insert((planned, 0));
+        if let Some(handler) = self
+            .frame
+            .plan
+            .settings
+            .handler
+            .as_ref()
+            .filter(|_| !self.was_interrupted)
+        {
+            self.start_handler(handler, self.failed.clone());
+            self.settle(messages);
         }
         Ok(())
     }
 
-    fn grow(&mut self, growth: Growth, names: &[JobName]) {
-        self.scheduler.grow(growth);
-        names.iter().for_each(|name| self.enter(name));
-    }
-
-    fn enter(&mut self, name: &JobName) {
-        let name = JobName::new(&(self.frame.prefix.clone() + name.as_str()));
-        let (position, record) = self.run.ledger.unpoisoned().enter(name, self.frame.call);
-        self.unstored.insert(JobId(self.records.len()));
-        self.records.push(record);
-        self.states.push(State {
-            position,
-            ..State::default()
-        });
-    }
-
     fn settle(&mut self, messages: &Receiver<Message>) {
-        self.advance(Event::Begin);
+        // What was asked while no process had the run comes before any start.
+        let early = if self.run.continuation.is_some() {
+            self.cancellations()
+        } else {
+            Vec::new()
+        };
+        self.advance(early.into_iter().chain([Event::Begin]));
+        let mut tick = Instant::now() + TICK;
         while !self.scheduler.is_settled() {
-            let first = match self.due.first() {
-                Some((moment, _)) => messages
-                    .recv_timeout(moment.saturating_duration_since(Instant::now()))
-                    .ok(),
-                None => messages.recv().ok(),
-            };
+            let wake = self
+                .due
+                .first()
+                .map_or(tick, |(moment, _)| tick.min(*moment));
+            let first = messages.recv_timeout(wake.saturating_duration_since(Instant::now()));
             // An interrupt goes first, so that nothing is started only to be stopped.
             let mut arrived: Vec<_> = first.into_iter().chain(messages.try_iter()).collect();
             arrived.sort_by_key(|message| !matches!(message, Message::Interrupt));
             for message in arrived {
-                let event = match message {
-                    Message::Ended(job, outcome) => self.take_outcome(job, *outcome),
-                    Message::Interrupt => Event::Interrupt,
-                };
-                self.was_interrupted |= event == Event::Interrupt;
-                self.advance(event);
+                self.receive(message);
             }
-            while let Some(&(_, job)) = self
-                .due
-                .first()
-                .filter(|(moment, _)| *moment <= Instant::now())
-            {
-                self.due.pop_first();
-                self.advance(Event::Due(job));
+            let mut events = Vec::new();
+            if tick <= Instant::now() {
+                (events, tick) = (self.cancellations(), Instant::now() + TICK);
+            }
+            events.extend(self.ended_waits());
+            if !events.is_empty() {
+                self.advance(events);
             }
         }
     }
 
-    fn advance(&mut self, event: Event) {
-        let (mut events, mut decisions) = (VecDeque::from([event]), Vec::new());
+    fn receive(&mut self, message: Message) {
+        match message {
+            Message::Interrupt => self.advance([Event::Interrupt]),
+            Message::Ended(job, outcome) => {
+                let event = self.take_outcome(job, *outcome);
+                self.advance([event]);
+            }
+            Message::Paused(job, pause) => {
+                let (record, (step, reason)) = (&mut self.records[job.0], pause.unzip());
+                let answered = std::mem::replace(&mut record.lineage.awaits_approval, step);
+                record.reason.clone_from(&reason);
+                self.advance([Event::Paused(job, step.is_some())]);
+                if let Some(reason) = reason {
+                    let name = self.records[job.0].name.as_str().replace('\'', "'\\''");
+                    self.tell(
+                        job,
+                        &format!(
+                            "{reason}; `pinfold approve {} '{name}'` gives it",
+                            self.run.id
+                        ),
+                    );
+                    self.store();
+                }
+                // Only now that the job is stored as waiting no longer can no further answer come.
+                answered.inspect(|step| {
+                    self.run
+                        .ledger
+                        .unpoisoned()
+                        .forget_answers(self.states[job.0].position, *step)
+                });
+            }
+        }
+    }
+
+    fn advance(&mut self, events: impl IntoIterator<Item = Event>) {
+        let (mut events, mut decisions) = (VecDeque::from_iter(events), Vec::new());
         while let Some(event) = events.pop_front() {
+            self.was_interrupted |= event == Event::Interrupt;
+            let mut answers = Vec::new();
             for decision in self.scheduler.handle(event) {
                 match decision {
                     Decision::Set(job, status, cause) => self.set(job, status, cause),
                     Decision::Ask(job) => {
-                        events.push_back(Event::Answered(job, self.admission_of(job)))
+                        answers.push(Event::Answered(job, self.admission_of(job)))
+                    }
+                    Decision::Queue(job) => answers.push(self.queue(job)),
+                    Decision::Pause(job, is_paused) => {
+                        self.records[job.0].status = if is_paused {
+                            JobStatus::Waiting
+                        } else {
+                            JobStatus::Running
+                        };
+                        self.unstored.insert(job);
                     }
                     Decision::Stop(..) => {}
                 }
                 decisions.push(decision);
             }
+            answers
+                .into_iter()
+                .rev()
+                .for_each(|answer| events.push_front(answer));
         }
         self.store();
         for decision in decisions {
             match decision {
                 Decision::Set(job, JobStatus::Running, _) => self.start(job),
-                Decision::Set(_, JobStatus::Pending | JobStatus::Ready, _) | Decision::Ask(_) => {}
-                Decision::Set(job, ..) => self.run.observer.job_ended(&self.records[job.0]),
+                Decision::Set(_, JobStatus::Pending | JobStatus::Ready, _)
+                | Decision::Ask(_)
+                | Decision::Queue(_) => {}
+                Decision::Pause(job, false) => {
+                    self.run.observer.job_started(&self.records[job.0].name)
+                }
+                Decision::Set(job, ..) | Decision::Pause(job, true) => {
+                    self.run.observer.job_ended(&self.records[job.0]);
+                    if self.records[job.0].status.has_ended() {
+                        self.tickets.remove(&job);
+                    }
+                }
                 Decision::Stop(job, cause) => {
                     self.states[job.0].stopped_by.get_or_insert(cause);
                     self.states[job.0].brake.pull(Halt::Cancelled);
@@ -252,13 +308,17 @@ impl<'scope, 'env> Progress<'scope, 'env> {
             self.records[job.0].reason = Some(self.explain(job, status, cause));
         }
         if status == JobStatus::Skipped {
-            self.states[job.0].handed = self.left_by_needs(job);
+            self.records[job.0].lineage.handed = self.left_by_needs(job);
         }
         let record = &mut self.records[job.0];
         record.status = status;
         if status == JobStatus::Running {
             self.states[job.0].tries += 1;
-            (record.reason, record.details) = Default::default();
+            (
+                record.reason,
+                record.details,
+                record.lineage.awaits_approval,
+            ) = Default::default();
             record.note_attempt(AttemptRecord {
                 status,
                 reason: None,
@@ -279,6 +339,10 @@ impl<'scope, 'env> Progress<'scope, 'env> {
                 is_not_met(condition)
             }
             (Cause::Admission, _, Some(hold)) => hold.reason().to_owned(),
+            (Cause::Request, ..) if let Some(reason) = &self.states[job.0].cancelled_because => {
+                reason.clone()
+            }
+            (Cause::Interrupt, ..) if let Some(reason) = &self.cancelled_because => reason.clone(),
             (Cause::Interrupt, ..) if self.frame.call.is_some() => {
                 "its caller was stopped".to_owned()
             }
@@ -286,69 +350,87 @@ impl<'scope, 'env> Progress<'scope, 'env> {
         }
     }
 
-    fn outline_of(&self, job: JobId) -> Outline {
-        let member = &self.graph[job];
-        let needs: BTreeSet<_> = member.needs.iter().map(|need| need.job).collect();
-        Outline {
-            profile: member.planned.job.place.to_string(),
-            asks: member
-                .planned
-                .asks
-                .iter()
-                .map(ToString::to_string)
-                .collect(),
-            needs: needs
-                .iter()
-                .map(|need| self.records[need.0].name.clone())
-                .collect(),
-            caller: self.frame.caller.clone(),
-        }
-    }
-
     fn store(&mut self) {
         let jobs = std::mem::take(&mut self.unstored);
-        let jobs = jobs.iter().copied();
-        for job in jobs.clone().filter(|job| job.0 < self.graph.len()) {
-            self.records[job.0].outline = self.outline_of(job);
+        for job in jobs
+            .iter()
+            .copied()
+            .filter(|job| !self.graph[*job].planned.is_stand_in())
+        {
+            let (member, records) = (&self.graph[job], &self.records);
+            let names = |is_wanted: fn(IfFailed) -> bool| {
+                let needs: BTreeSet<_> = member
+                    .needs
+                    .iter()
+                    .filter(|need| is_wanted(need.if_failed))
+                    .map(|need| need.job)
+                    .collect();
+                needs
+                    .iter()
+                    .map(|need| records[need.0].name.clone())
+                    .collect()
+            };
+            let (outline, tolerated) = (
+                self.outline(&member.planned, names(|_| true)),
+                names(|edge| edge == IfFailed::Run),
+            );
+            (
+                self.records[job.0].outline,
+                self.records[job.0].lineage.tolerated,
+            ) = (outline, tolerated);
         }
-        self.run
-            .ledger
-            .unpoisoned()
-            .store(jobs.map(|job| (self.states[job.0].position, &self.records[job.0])));
+        self.run.ledger.unpoisoned().store(
+            jobs.iter()
+                .map(|job| (self.states[job.0].position, &self.records[job.0])),
+        );
     }
 
-    fn finish(mut self) -> Ending {
-        let unused = self
+    fn record_unused_handlers(&self) {
+        let mut unused: Vec<_> = self
             .handlers
             .iter()
             .filter(|(_, (_, starts))| *starts == 0)
-            .map(|(name, _)| name.clone());
-        for name in unused.collect::<BTreeSet<_>>() {
-            let job = self.records.len();
-            self.enter(&name);
-            self.records[job].status = JobStatus::Skipped;
-            self.records[job].reason = Some("it had no failure to handle".to_owned());
+            .collect();
+        unused.sort_by_key(|(name, _)| *name);
+        let mut ledger = self.run.ledger.unpoisoned();
+        for (name, (planned, _)) in unused {
+            let (position, mut record) = ledger.enter(self.identity(name, true));
+            if record.attempts == 0 || !record.status.has_ended() {
+                (record.status, record.reason) = (
+                    JobStatus::Skipped,
+                    Some("it had no failure to handle".to_owned()),
+                );
+                record.outline = self.outline(planned, Vec::new());
+                ledger.store([(position, &record)].into_iter());
+            }
         }
-        self.store();
-        let any = |test: fn(JobStatus) -> bool| self.records.iter().any(|job| test(job.status));
+    }
+
+    fn finish(self) -> Ending {
+        if self.background.is_empty() {
+            self.record_unused_handlers();
+        }
+        let any = |wanted: JobStatus| self.records.iter().any(|job| job.status == wanted);
         let status = match () {
             () if self.was_interrupted => RunStatus::Cancelled,
-            () if any(JobStatus::is_failure) => RunStatus::Failed,
-            () if any(|status| status == JobStatus::Blocked) => RunStatus::Blocked,
+            () if any(JobStatus::Failed) || any(JobStatus::DriftDropped) => RunStatus::Failed,
+            () if any(JobStatus::Cancelled) => RunStatus::Cancelled,
+            () if any(JobStatus::DepFailed) => RunStatus::Failed,
+            () if any(JobStatus::Blocked) => RunStatus::Blocked,
             () => RunStatus::Success,
         };
         Ending {
             status,
-            handed: without_repeats(self.states.iter()),
+            has_background: !self.background.is_empty(),
+            handed: without_repeats(self.records.iter()),
             jobs: self.records,
         }
     }
 }
 
-fn without_repeats<'a>(states: impl Iterator<Item = &'a State>) -> Vec<Handed> {
+fn without_repeats<'a>(jobs: impl Iterator<Item = &'a JobRecord>) -> Vec<Handed> {
     let mut seen = BTreeSet::new();
-    states
-        .flat_map(|state| &state.handed)
+    jobs.flat_map(|job| &job.lineage.handed)
         .filter(|files| seen.insert(*files))
         .cloned()
         .collect()

@@ -18,7 +18,7 @@ use crate::view::Handed;
 use crate::workflow::{Contexts, Through};
 
 impl Progress<'_, '_> {
-    fn contexts_of(&self, job: JobId) -> Contexts {
+    pub(super) fn contexts_of(&self, job: JobId) -> Contexts {
         let definition = &self.graph[job].planned.job;
         let mut contexts = self.frame.plan.contexts.for_cell(definition.cell.as_ref());
         let failed: Vec<_> = self.states[job.0]
@@ -31,8 +31,14 @@ impl Progress<'_, '_> {
         contexts
     }
 
-    pub(super) fn admission_of(&self, job: JobId) -> Admission {
+    pub(super) fn admission_of(&mut self, job: JobId) -> Admission {
+        if self.graph[job].planned.is_kept && !self.states[job.0].is_rerun {
+            return self.restore(job);
+        }
         let planned = &self.graph[job].planned;
+        if planned.is_skipped() {
+            return Admission::Skip;
+        }
         let otherwise = if planned.is_blocked() {
             Admission::Block
         } else {
@@ -63,7 +69,7 @@ impl Progress<'_, '_> {
     pub(super) fn left_by_needs(&self, job: JobId) -> Vec<Handed> {
         match self.graph[job].needs.as_slice() {
             [] => self.frame.from_needs.to_vec(),
-            needs => without_repeats(needs.iter().map(|need| &self.states[need.job.0])),
+            needs => without_repeats(needs.iter().map(|need| &self.records[need.job.0])),
         }
     }
 
@@ -114,11 +120,7 @@ impl Progress<'_, '_> {
         let (record, planned) = (&self.records[job.0], &self.graph[job].planned);
         self.run.observer.job_started(&record.name);
         self.states[job.0].brake = Brake::default();
-        let known = self
-            .graph
-            .members()
-            .map(|member| &member.planned)
-            .chain(self.handlers.values().map(|(planned, _)| planned));
+        let pauses = self.sender.clone();
         let attempt = Attempt {
             run: self.run,
             frame: self.frame,
@@ -133,10 +135,20 @@ impl Progress<'_, '_> {
             consumed: self.consumed_by(job),
             shares_workspace_files: planned.job.target.workspace.is_some()
                 && (self.frame.call.is_some() || self.graph.is_needed_outside_its_workspace(job)),
-            other_jobs: match planned.job.generates {
-                Some(_) => known.map(|planned| Arc::clone(&planned.job)).collect(),
-                None => Vec::new(),
+            other_jobs: if planned.job.generates.is_some() {
+                self.known_jobs()
+            } else {
+                Vec::new()
             },
+            groups: self
+                .tickets
+                .get(&job)
+                .map(|ticket| ticket.group)
+                .into_iter()
+                .chain(self.frame.groups.iter().copied())
+                .collect(),
+            fault: self.states[job.0].fault.clone(),
+            pause: Box::new(move |pause| drop(pauses.send(Message::Paused(job, pause)))),
         };
         let report = move |sender: &Sender<Message>, outcome| {
             drop(sender.send(Message::Ended(job, Box::new(outcome))))

@@ -16,9 +16,14 @@ pub fn read(
 ) -> Option<Builtin> {
     let report_unknown = |error: LookupError| {
         let help = match error {
-            LookupError::Unknown { .. } => {
-                suggestion(id, builtins().iter().map(|builtin| builtin.id), "there are")
-            }
+            LookupError::Unknown { .. } => suggestion(
+                id,
+                builtins()
+                    .iter()
+                    .map(|builtin| builtin.id)
+                    .chain(["shell", "approval", "gate"]),
+                "there are",
+            ),
             LookupError::Removed { replacement, .. } => format!("`{replacement}` does its work"),
         };
         uses.error(error.to_string(), help);

@@ -14,6 +14,7 @@ const DEEPEST: usize = 2;
 pub struct Caller {
     pub place: Place,
     pub variables: Vec<String>,
+    pub namespace: Option<String>,
 }
 
 pub fn read(

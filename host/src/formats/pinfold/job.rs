@@ -8,7 +8,7 @@ use pinfold_checks::{Scope, known_tags};
 use super::expressions::Vocabulary;
 use super::step::{StepReader, identifier};
 use super::{
-    File, artifacts, child, conditions, matrix, retries, sandbox, secrets, target,
+    File, artifacts, child, conditions, control, matrix, retries, sandbox, secrets, target,
     warn_of_misspelt_hook,
 };
 use crate::formats::node::{Fields, Item, Value};
@@ -69,6 +69,7 @@ fn lower_one(
     };
     item.fields(|fields| {
         sandbox::read_into(&mut job, fields, file.defaults.isolation);
+        job.target = target(fields, &file.defaults.target);
         vocabulary.passed = variables_passed_to(Some(&job));
         vocabulary.secrets.extend(secrets(fields));
         job.secrets = vocabulary.secrets.clone();
@@ -76,6 +77,9 @@ fn lower_one(
         vocabulary.env.push(own_variables);
         job.env = vocabulary.env.clone();
         job.condition = fields.get("if").and_then(|item| vocabulary.condition(item));
+        job.concurrency = fields
+            .get("concurrency")
+            .and_then(|item| control::concurrency(item, &mut vocabulary));
         job.artifacts = fields
             .get("artifacts")
             .map(|item| artifacts::read(item, &mut vocabulary))
@@ -91,7 +95,6 @@ fn lower_one(
             .and_then(|item| sandbox::shell(item, &job))
             .unwrap_or_default();
         job.register = fields.get("register").and_then(identifier);
-        job.target = target(fields, &file.defaults.target);
         read_scheduling(&mut job, fields, &mut vocabulary.mentions);
         read_selection(&mut job, item, fields);
         job.description = fields.get("description").and_then(Item::scalar);
@@ -99,19 +102,25 @@ fn lower_one(
         for key in ["matrix", "max-parallel"] {
             fields.get(key);
         }
+        control::check_routes(&job, &spans, item.problems);
         child::check_rights(&job, &spans, item.problems);
     });
-    if job.only_calls() && !job.steps.is_empty() {
-        for unused in ["writes", "artifacts", "target", "register", "generates"]
+    if job.has_no_files() && !job.steps.is_empty() {
+        for unused in ["writes", "artifacts", "register", "generates"]
             .into_iter()
             .filter_map(|key| item.peek(key))
+            .chain(
+                ["workdir", "workspace"]
+                    .into_iter()
+                    .filter_map(|key| item.peek("target")?.peek(key)),
+            )
         {
             unused.key_error(
                 format!(
-                    "`{}` has no effect on a job that only calls a workflow",
+                    "`{}` has no effect on a job that only calls, waits or chooses",
                     unused.key
                 ),
-                "put it on that workflow's jobs",
+                "put it on a job that runs something",
             );
         }
     }
@@ -157,6 +166,10 @@ fn read_scheduling(job: &mut Job, fields: &mut Fields<'_>, mentions: &mut Vec<(M
         .and_then(Item::flag)
         .unwrap_or(false);
     job.retries = fields.get("retries").map(retries::read).unwrap_or_default();
+    job.background = fields
+        .get("background")
+        .and_then(Item::flag)
+        .unwrap_or(false);
     job.generates = fields.get("generates").and_then(identifier);
 }
 

@@ -7,13 +7,14 @@ use crate::workflow::{
 };
 
 /// These are evaluated when the job runs, or not at all.
-const LEFT_AS_THEY_ARE: [&str; 8] = [
+const LEFT_AS_THEY_ARE: [&str; 9] = [
     "run",
     "args",
     "with",
     "env",
     "if",
     "from",
+    "concurrency",
     "matrix",
     "description",
 ];

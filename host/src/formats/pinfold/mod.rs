@@ -4,6 +4,7 @@ mod artifacts;
 mod builtin;
 mod child;
 mod conditions;
+mod control;
 mod expressions;
 mod inputs;
 mod job;
@@ -87,7 +88,13 @@ fn defaults(fields: &mut Fields<'_>, caller: Option<&Caller>) -> Defaults {
         secrets: secrets(fields),
         inputs: fields.get("inputs").map(inputs::read).unwrap_or_default(),
         plugins: plugins.filter_map(plugin).collect(),
-        target: target(fields, &Target::default()),
+        target: target(
+            fields,
+            &Target {
+                namespace: caller.and_then(|caller| caller.namespace.clone()),
+                ..Target::default()
+            },
+        ),
         ..Defaults::default()
     };
     let mut vocabulary = Vocabulary::at_the_top(&defaults);
@@ -124,8 +131,8 @@ fn secrets(fields: &mut Fields<'_>) -> Vec<String> {
 }
 
 fn target(fields: &mut Fields<'_>, outer: &Target) -> Target {
-    let [workdir, workspace] = fields.get("target").map_or([None; 2], |target| {
-        target.fields(|fields| ["workdir", "workspace"].map(|key| fields.get(key)))
+    let [workdir, workspace, namespace] = fields.get("target").map_or([None; 3], |target| {
+        target.fields(|fields| ["workdir", "workspace", "namespace"].map(|key| fields.get(key)))
     });
     let workdir = workdir.map(|item| match item.text()? {
         "." | "./" => None,
@@ -133,6 +140,9 @@ fn target(fields: &mut Fields<'_>, outer: &Target) -> Target {
     });
     Target {
         workdir: workdir.unwrap_or_else(|| outer.workdir.clone()),
+        namespace: namespace
+            .and_then(step::identifier)
+            .or_else(|| outer.namespace.clone()),
         workspace: workspace
             .and_then(step::identifier)
             .or_else(|| outer.workspace.clone()),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::expressions::Vocabulary;
-use super::{File, builtin, child, path_below_root, sandbox, secrets};
+use super::{File, builtin, child, control, path_below_root, sandbox, secrets};
 use crate::formats::node::{Fields, Item, Value, suggestion};
 use crate::text::list;
 use crate::workflow::{Action, Job, JobName, Mention, Phase, Script, Span, Step, Template};
@@ -197,6 +197,11 @@ impl StepReader<'_, '_> {
             }
             return self.script(command?);
         }
+        match written {
+            "builtin:approval" => return Some(control::approval(with, self.vocabulary)),
+            "builtin:gate" => return control::gate(uses, with, self.vocabulary),
+            _ => {}
+        }
         let table = with
             .map(|with| self.vocabulary.table(with))
             .unwrap_or_default();
@@ -206,6 +211,7 @@ impl StepReader<'_, '_> {
                 let variables = self.vocabulary.env.iter().flat_map(|table| table.keys());
                 let caller = child::Caller {
                     place: self.job.place,
+                    namespace: self.job.target.namespace.clone(),
                     variables: variables
                         .chain(&self.file.defaults.inherited)
                         .cloned()

@@ -6,7 +6,7 @@ mod collect;
 mod merge;
 mod place;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
@@ -15,6 +15,7 @@ use super::blobs::Blobs;
 use super::content::Content;
 use super::guard::Guard;
 use super::version::{Change, Version};
+use crate::digest::Digest;
 use crate::dirs::{self, UserDirs};
 use crate::git::Checkout;
 use crate::policy::Standing;
@@ -34,6 +35,33 @@ struct Manifest {
     /// That job had grants, so the files may hold what others cannot read.
     is_private: bool,
     entries: BTreeMap<RepoPath, Version>,
+}
+
+impl Manifest {
+    fn read(blobs: &Blobs, digest: Digest) -> Result<Self> {
+        let document: serde_json::Value =
+            serde_json::from_reader(std::io::BufReader::new(blobs.open(digest)?))?;
+        ensure!(
+            document["version"].as_u64() <= Some(VERSION.into()),
+            "it was written by a newer pinfold; upgrade to use it"
+        );
+        Ok(serde_json::from_value(document)?)
+    }
+}
+
+/// `kept` are the digests of manifests. If one cannot be understood, nothing is removed.
+pub fn remove_artifacts_but(kept: &[Digest], dirs: &UserDirs) -> Result<()> {
+    let (blobs, mut needed) = (store(dirs), HashSet::new());
+    for &digest in kept.iter().filter(|digest| blobs.path(**digest).exists()) {
+        let files = Manifest::read(&blobs, digest)?
+            .entries
+            .into_values()
+            .filter_map(|version| version.digest());
+        needed.extend(files.chain([digest]).map(|digest| blobs.path(digest)));
+    }
+    Ok(dirs::children(&blobs.0)
+        .filter(|blob| !needed.contains(blob))
+        .try_for_each(std::fs::remove_file)?)
 }
 
 fn store(dirs: &UserDirs) -> Blobs {
@@ -72,18 +100,8 @@ impl Bundle {
     }
 
     pub fn add(&mut self, artifact: &Artifact) -> Result<()> {
-        let read = || {
-            let document: serde_json::Value = serde_json::from_reader(std::io::BufReader::new(
-                self.blobs.open(artifact.digest)?,
-            ))?;
-            ensure!(
-                document["version"].as_u64() <= Some(VERSION.into()),
-                "it was written by a newer pinfold; upgrade to use it"
-            );
-            Ok(serde_json::from_value::<Manifest>(document)?)
-        };
-        let manifest =
-            read().with_context(|| format!("cannot read the artifact {}", artifact.name))?;
+        let manifest = Manifest::read(&self.blobs, artifact.digest)
+            .with_context(|| format!("cannot read the artifact {}", artifact.name))?;
         self.is_private |= manifest.is_private;
         for (path, version) in manifest.entries {
             let part = self.entries.entry(path).or_insert(Part {

@@ -13,7 +13,7 @@ use crate::repo_path::RepoPath;
 use crate::text::list;
 use crate::view::apply::WorkTree;
 use crate::view::content::Content;
-use crate::view::journal::{Deed, Journal};
+use crate::view::journal::{AttemptId, Deed, Journal};
 use crate::view::tree::{Spelling, Tree, digest_of};
 use crate::view::version::{Change, Version};
 use crate::view::workspace::Workspace;
@@ -110,7 +110,12 @@ impl Workspace<'_> {
     }
 
     /// For a job that works in place. What is replaced goes into the journal, for undo.
-    pub fn put_in_work_tree(&self, bundle: &Bundle, job: &JobName) -> Result<()> {
+    pub fn put_in_work_tree(
+        &self,
+        bundle: &Bundle,
+        job: &JobName,
+        attempt: AttemptId,
+    ) -> Result<()> {
         let (content, mut work_tree) = (
             self.content(),
             WorkTree::lock(&self.checkout.root, self.dirs)?,
@@ -139,7 +144,14 @@ impl Workspace<'_> {
         {
             journal.blobs().put(bundle.blobs.open(digest)?)?;
         }
-        let conflicts = work_tree.apply(&changes, Deed::Apply { job: job.clone() }, &journal)?;
+        let conflicts = work_tree.apply(
+            &changes,
+            Deed::Apply {
+                job: job.clone(),
+                attempt: Some(attempt),
+            },
+            &journal,
+        )?;
         ensure!(
             conflicts.is_empty(),
             "something else is in the way of {}",

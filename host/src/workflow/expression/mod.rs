@@ -70,6 +70,13 @@ impl Reference {
     }
 }
 
+/// As it was written.
+impl serde::Serialize for Expression {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&self.source)
+    }
+}
+
 impl Expression {
     /// The value of an `if`, where `${{ }}` around it is optional.
     pub fn of_condition(text: &str) -> Result<Self, SyntaxError> {

@@ -1,0 +1,78 @@
+//! What is stored with a run so that another process can plan it again.
+
+use std::ffi::OsStr;
+use std::num::NonZeroUsize;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::config::Config;
+use crate::execute::{Options, Trigger};
+use crate::plan::{Choice, Focus};
+use crate::policy::Budget;
+use crate::repo_path;
+use crate::workflow::Workflow;
+
+/// Paths and bytes are spelled as [`repo_path::encode`] does.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Recipe {
+    pub file: String,
+    /// Empty if an event was run.
+    pub jobs: Vec<String>,
+    pub trigger: Trigger,
+    pub focus: Focus,
+    pub inputs: Map<String, Value>,
+    pub arguments: Vec<String>,
+    pub input: Option<String>,
+    pub slots: Option<NonZeroUsize>,
+    pub fail_fast: bool,
+    pub skipped: Vec<String>,
+}
+
+pub fn spelled(path: &Path) -> String {
+    repo_path::encode(path.as_os_str().as_bytes())
+}
+
+/// The names in the variable `SKIP`, and these.
+pub fn skipped_beside(names: &[String]) -> Vec<String> {
+    let variable = std::env::var("SKIP").unwrap_or_default();
+    let listed = variable
+        .split(',')
+        .map(str::trim)
+        .filter(|name| !name.is_empty());
+    listed.map(str::to_owned).chain(names.to_vec()).collect()
+}
+
+impl Recipe {
+    pub fn file(&self) -> PathBuf {
+        OsStr::from_bytes(&repo_path::decode(&self.file)).into()
+    }
+
+    /// A named job that the file no longer has is left out, and so is dropped.
+    pub fn choice(&self, workflow: &Workflow, event: &str) -> Result<Choice> {
+        match self.jobs.is_empty() {
+            true => Ok(Choice::of_event(workflow, event)),
+            false => Choice::of_named_jobs(workflow, &self.jobs),
+        }
+    }
+
+    pub fn options(&self, config: &Config) -> Options {
+        Options {
+            trigger: self.trigger,
+            slots: self.slots,
+            fail_fast: self.fail_fast,
+            arguments: self.arguments.clone(),
+            input: self
+                .input
+                .as_ref()
+                .map(|input| repo_path::decode(input).into_owned().into()),
+            budget: (self.trigger == Trigger::Git).then(|| Budget::starting_now(config.budget)),
+            skipped: self.skipped.clone(),
+            ..Options::default()
+        }
+    }
+}

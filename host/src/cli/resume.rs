@@ -1,0 +1,177 @@
+//! `pinfold resume`, and the process that goes on with a run in the background.
+
+use std::num::NonZeroUsize;
+
+use anyhow::{Context, Result, bail};
+
+use super::background::{self, Handover};
+use super::history::{self, LAST};
+use super::recipe::Recipe;
+use super::run::carry_out;
+use super::session::Session;
+use super::{Exit, project};
+use crate::dirs::UserDirs;
+use crate::execute::{Setting, Start, clear_up_after};
+use crate::formats::{self, Reading};
+use crate::plan::Choice;
+use crate::record::{RunId, RunRecord, RunStatus};
+use crate::report::{Console, Verbosity};
+use crate::sandbox::process;
+use crate::store::{Claim, History, Wish};
+use crate::text::list;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// An id, the start of one, or `last`
+    #[arg(default_value = LAST)]
+    run: String,
+    /// Trust the repository for this run: grant all that its jobs ask for
+    #[arg(long)]
+    trust: bool,
+    /// How many jobs may run at once [default: as before]
+    #[arg(short = 'j', long = "jobs", value_name = "N")]
+    slots: Option<NonZeroUsize>,
+    /// Print the result as one JSON document
+    #[arg(long)]
+    json: bool,
+}
+
+/// A run's surroundings as they are now.
+struct Recalled {
+    recipe: Recipe,
+    setting: Setting,
+    reading: Reading,
+    handover: Option<Handover>,
+}
+
+fn recall(run: &RunRecord) -> Result<Recalled> {
+    let recipe = run
+        .recipe
+        .as_deref()
+        .context("it has no workflow file; run the command again")?;
+    let mut recipe: Recipe = serde_json::from_str(recipe)?;
+    let mut setting = project::setting(&run.header.root)?;
+    let handover = Handover::load(&setting.dirs, &run.header.id)?;
+    handover
+        .iter()
+        .for_each(|handover| handover.restore(&mut recipe, &mut setting));
+    // A hook's arguments are relative to where git started it.
+    std::env::set_current_dir(&setting.checkout.root)?;
+    let file = recipe.file();
+    let file = if file.starts_with(&setting.checkout.root)
+        && file.parent() == Some(&setting.checkout.root)
+    {
+        formats::stays_in_its_directory(file)?
+    } else {
+        file
+    };
+    let name = file
+        .strip_prefix(&setting.checkout.root)
+        .unwrap_or(&file)
+        .display()
+        .to_string();
+    Ok(Recalled {
+        reading: formats::read(&file, name, &setting.checkout.root)?,
+        recipe,
+        setting,
+        handover,
+    })
+}
+
+pub fn resume(arguments: &Arguments) -> Result<Exit> {
+    let dirs = UserDirs::from_environment()?;
+    let mut history = history::open(&dirs)?;
+    let id = history::find(&history, &arguments.run)?.id;
+    let Some((claim, run)) = history.claim(&id)? else {
+        bail!(
+            "run {id} is still running; `pinfold wait {id}` waits for it, and `pinfold cancel {id}` stops it"
+        );
+    };
+    if run.header.status == RunStatus::Success {
+        Console::notice(&format!("run {id} has succeeded, so nothing is left to do"));
+        return Ok(history::report(&run, arguments.json));
+    }
+    let Recalled {
+        mut recipe,
+        setting,
+        reading,
+        handover,
+    } = recall(&run).with_context(|| format!("cannot resume run {id}"))?;
+    let Some(workflow) = project::accept(reading) else {
+        return Ok(Exit::USAGE);
+    };
+    history.take_requests(&id, |request| matches!(request.wish, Wish::Cancel))?;
+    background::mark_as_told(&dirs, &id);
+    let undone = clear_up_after(&run, &dirs)?;
+    if !undone.restored.is_empty() {
+        Console::notice(&format!(
+            "took back what jobs that were cut off had written to {}",
+            list(&undone.restored)
+        ));
+    }
+    if !undone.conflicts.is_empty() {
+        let paths = list(undone.conflicts.iter().map(|conflict| &conflict.path));
+        Console::notice(&format!(
+            "jobs that were cut off had written to {paths}, which you have edited since; they are left as they are"
+        ));
+    }
+    recipe.slots = arguments.slots.or(recipe.slots);
+    let mut session = Session::plan(
+        recipe.choice(&workflow, &run.header.event)?,
+        &recipe,
+        &setting,
+    )?;
+    session.plan.is_late = handover.is_some();
+    session.apply_stored_trust(arguments.trust)?;
+    carry_out(
+        session,
+        Start::Resumed(claim, run),
+        Verbosity::Failures,
+        arguments.json,
+    )
+}
+
+pub fn go_on_in_the_background(id: &RunId) -> Result<Exit> {
+    let dirs = UserDirs::from_environment()?;
+    let claim = Claim::inherited(process::take_standard_input()?, &dirs, id)?;
+    let mut history = History::open(&dirs)?;
+    let run = history.run(id)?;
+    if let Err(error) = go_on(claim, run) {
+        // Nobody reads this process's output, so the record must say it.
+        let reason = format!("it could not go on in the background: {error:#}");
+        if let Some((_claim, mut run)) = history.claim(id)? {
+            history.end_without_its_process(&mut run, RunStatus::Failed, &reason)?;
+        }
+    }
+    Ok(Exit::SUCCESS)
+}
+
+fn go_on(claim: Claim, run: RunRecord) -> Result<()> {
+    let Recalled {
+        recipe,
+        setting,
+        reading,
+        handover,
+    } = recall(&run)?;
+    let handover = handover.context("nothing was handed over")?;
+    let workflow = reading
+        .workflow
+        .context("the workflow file is no longer valid")?;
+    let choice = Choice {
+        has_settled_conditions: true,
+        ..recipe.choice(&workflow, &run.header.event)?
+    };
+    let mut session = Session::plan(choice, &recipe, &setting)?;
+    session.plan.is_late = true;
+    for planned in &mut session.plan.jobs {
+        planned.skip(handover.skipped.get(&planned.job.name).cloned());
+    }
+    session.apply_trust(&handover.trust)?;
+    session
+        .execute(
+            Start::Detached(claim, run),
+            Console::Stderr,
+            Verbosity::Failures,
+        )
+        .map(drop)
+}
