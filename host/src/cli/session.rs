@@ -1,6 +1,7 @@
 //! The steps from a workflow to a finished run, which `run` and `hook` share.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use serde_json::json;
@@ -85,31 +86,54 @@ impl<'a> Session<'a> {
 
     /// Trusts the jobs that are just as the user approved them.
     pub fn apply_trust(&mut self, trust: &Trust) -> Result<()> {
+        if trust.stance != Stance::Trusted {
+            self.plan
+                .jobs
+                .iter_mut()
+                .filter(|_| trust.stance == Stance::Always)
+                .for_each(PlannedJob::trust);
+            return Ok(());
+        }
         let mut fingerprinter = Fingerprinter::new(&self.setting.checkout, &self.subject.content)?;
-        for planned in self
+        // A hook may start a job only if it is on that hook, or an approved job brings it in.
+        // Each job is judged before its needs, and the handlers last.
+        let (handlers, jobs): (Vec<_>, Vec<_>) = self
             .plan
             .jobs
             .iter_mut()
-            .filter(|planned| !planned.is_skipped())
-        {
-            match trust.stance {
-                Stance::Unknown | Stance::Denied => {}
-                Stance::Always => planned.trust(),
-                Stance::Trusted => {
-                    let fingerprint = fingerprinter.as_planned(planned)?;
-                    if trust.covers(&fingerprint) {
-                        planned.trust();
-                        let named = fingerprint
-                            .files
-                            .into_iter()
-                            .filter(|(_, file)| file.matters && !planned.asks.is_empty());
-                        self.plan.pinned.extend(named.map(|(path, _)| path));
-                    } else if planned.is_blocked()
-                        && trust.last_approved(&planned.job.name).is_some()
-                    {
-                        planned.held = Some(Hold::Lapsed);
-                    }
-                }
+            .rev()
+            .partition(|planned| planned.job.is_handler);
+        let mut brought_in = HashSet::new();
+        for planned in jobs.into_iter().chain(handlers) {
+            let job = Arc::clone(&planned.job);
+            let may_start = self.recipe.trigger == Trigger::ByHand
+                || job.on.contains(&self.plan.event)
+                || brought_in.contains(&job.name);
+            // One that is skipped matters only for what it brings in.
+            let matters = !planned.is_skipped() || !job.needs.is_empty();
+            let fingerprint = (may_start && matters)
+                .then(|| fingerprinter.as_planned(planned))
+                .transpose()?;
+            if let Some(fingerprint) = fingerprint.filter(|fingerprint| trust.covers(fingerprint)) {
+                brought_in.extend(
+                    job.needs
+                        .iter()
+                        .map(|need| &need.job)
+                        .chain(&job.handler)
+                        .chain(&self.plan.settings.handler)
+                        .cloned(),
+                );
+                planned.trust();
+                let is_pinned = !planned.asks.is_empty() && !planned.is_skipped();
+                self.plan.pinned.extend(
+                    fingerprint
+                        .files
+                        .into_iter()
+                        .filter(|(_, file)| file.matters && is_pinned)
+                        .map(|(path, _)| path),
+                );
+            } else if planned.is_blocked() && trust.last_approved(&job.name).is_some() {
+                planned.held = Some(Hold::Lapsed);
             }
         }
         Ok(())
@@ -208,16 +232,13 @@ impl<'a> Session<'a> {
         );
         handover.trust.stance = Stance::Trusted;
         for planned in &self.plan.jobs {
-            match &planned.held {
-                Some(Hold::Skipped(reason)) => drop(
-                    handover
-                        .skipped
-                        .insert(planned.job.name.clone(), reason.clone()),
-                ),
-                _ if planned.standing == Standing::Trusted => {
-                    handover.trust.approve(&fingerprinter.as_planned(planned)?)
-                }
-                _ => {}
+            if let Some(Hold::Skipped(reason)) = &planned.held {
+                handover
+                    .skipped
+                    .insert(planned.job.name.clone(), reason.clone());
+            }
+            if planned.standing == Standing::Trusted {
+                handover.trust.approve(&fingerprinter.as_planned(planned)?);
             }
         }
         handover.save(id, &self.plan, self.recipe, self.setting)?;

@@ -59,11 +59,11 @@ impl Attempt<'_> {
                 !is_unknown,
                 "it consumes an unknown artifact `{name}`: no job that it needs produces it"
             );
-            remarks.extend(versions.is_empty().then(|| {
-                format!(
-                    "there is no artifact {name}: the job that produces it was skipped or failed"
-                )
-            }));
+            remarks.extend(
+                versions.is_empty().then(|| {
+                    format!("there is no artifact {name}: no job that it needs has made it")
+                }),
+            );
             versions
                 .iter()
                 .try_for_each(|artifact| bundle.add(artifact))?;

@@ -24,6 +24,7 @@ use crate::policy::{Budget, Capabilities, Files, Standing};
 use crate::record::Moment;
 use crate::repo_path::{self, RepoPath};
 use crate::sandbox::{Brake, Denials, Halt, Output, Stream, Surroundings};
+use crate::text::list;
 use crate::view::{
     Bundle, Dependency, Extent, Handed, Reader, Spelling, Tenancy, Tenant, Tree, find_dependencies,
 };
@@ -189,9 +190,12 @@ impl Attempt<'_> {
         let (workspace, job) = (&self.run.workspace, &self.planned.job);
         if self.planned.works_in_place {
             if !artifacts.is_empty() {
-                workspace
+                let replaced = workspace
                     .put_in_work_tree(artifacts, &self.name, (self.position, self.number))
                     .context("cannot take its artifacts")?;
+                if !replaced.is_empty() {
+                    self.run.observer.notice(&format!("the artifacts for {} have replaced your {}; `pinfold undo` brings that back", self.name, list(replaced)));
+                }
             }
             let snapshot = self
                 .run

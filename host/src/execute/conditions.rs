@@ -22,7 +22,7 @@ pub fn ask_conditions(
     setting: &Setting,
     options: &Options,
 ) -> Result<bool> {
-    let questions = plan.questions();
+    let questions = plan.questions()?;
     if questions.is_empty() {
         return Ok(true);
     }
@@ -82,6 +82,6 @@ pub fn ask_conditions(
         }
         answers.insert(question, code == 0);
     }
-    plan.apply_conditions(setting.checkout.repository.as_ref(), &answers);
+    plan.apply_conditions(setting.checkout.repository.as_ref(), &answers)?;
     Ok(true)
 }

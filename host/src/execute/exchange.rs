@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use crate::record::{Finding, Outputs};
 use crate::repo_path::RepoPath;
+use crate::text::Mask;
 use crate::units::ByteSize;
 use crate::view::{Scratch, Spelling, Tree};
 
@@ -123,8 +124,8 @@ impl Exchange {
         fs::File::open(path)
     }
 
-    pub fn outputs(&self) -> Result<Outputs> {
-        self.parsed(OUTPUT, &self.outputs, parse_outputs)
+    pub fn outputs(&self, mask: &Mask) -> Result<Outputs> {
+        self.parsed(OUTPUT, &self.outputs, |text| parse_outputs(text, mask))
     }
 
     pub fn findings(&self) -> Result<Vec<Finding>> {
@@ -142,7 +143,7 @@ impl Exchange {
         &self,
         (variable, name): (&str, &str),
         quota: &Quota,
-        parse: fn(&str) -> Result<T>,
+        parse: impl Fn(&str) -> Result<T>,
     ) -> Result<T> {
         let read = || {
             let bytes = self.read(name, quota.size)?.unwrap_or_default();
@@ -181,11 +182,14 @@ fn numbered_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
         .filter(|(_, line)| !line.trim().is_empty())
 }
 
-fn parse_outputs(text: &str) -> Result<Outputs> {
+fn parse_outputs(text: &str, mask: &Mask) -> Result<Outputs> {
     if text.trim_start().starts_with('{') {
         return serde_json::from_str(text).context("it starts as a JSON object but is not one");
     }
-    let pairs = numbered_lines(text).map(|(number, line)| match line.split_once('=') {
+    // First, since a secret with `=` in it would be cut in two.
+    let mut text = text.to_owned();
+    mask.hide_in(&mut text);
+    let pairs = numbered_lines(&text).map(|(number, line)| match line.split_once('=') {
         Some((key, value)) if !key.trim().is_empty() => Ok((key.trim().to_owned(), value.into())),
         _ => bail!("line {number} is not `key=value`; write such lines, or one JSON object"),
     });

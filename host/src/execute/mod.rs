@@ -10,6 +10,7 @@ mod gate;
 mod grants;
 mod guest;
 mod invocation;
+mod kept;
 mod ledger;
 mod local;
 mod message;
@@ -148,6 +149,7 @@ struct Run<'a> {
     observer: Arc<dyn Observer>,
     ledger: Mutex<Ledger>,
     secrets: Secrets,
+    kept: kept::Kept,
     /// Each workflow has its own scheduler, so this keeps them within `-j` together.
     slots: Semaphore,
     /// How many jobs have been generated or called.
@@ -224,6 +226,7 @@ pub fn execute(
         ledger: ledger.into(),
         secrets: Secrets::load(&secrets.collect(), checkout, dirs),
         slots: Semaphore::new(options.slots().get().min(Semaphore::MAX_PERMITS)),
+        kept: Default::default(),
         offspring: AtomicUsize::new(0),
         terminal: Mutex::default(),
         hold_on_artifacts: OnceLock::new(),

@@ -11,7 +11,7 @@ use crate::record::Observer;
 use crate::sandbox::{Brake, Halt, Output, Stream};
 use crate::store::LogWriter;
 use crate::sync::Unpoisoned;
-use crate::text::{EscapeFilter, Masker, Renamer};
+use crate::text::{EscapeFilter, Mask, Masker, Renamer};
 use crate::units::ByteSize;
 use crate::workflow::JobName;
 
@@ -23,6 +23,7 @@ pub struct JobOutput {
     observer: Arc<dyn Observer>,
     streams: Streams,
     limit: Option<ByteSize>,
+    mask: Mask,
     /// Logs take disk too.
     share: Option<Share>,
     brake: Brake,
@@ -43,18 +44,6 @@ struct Channel {
     unfinished_line: String,
     /// The last one that is not blank.
     last_line: String,
-}
-
-fn note_last_of(lines: &str, last_line: &mut String) {
-    let plain = |line| {
-        anstream::adapter::strip_str(line)
-            .to_string()
-            .trim()
-            .to_owned()
-    };
-    if let Some(line) = lines.lines().rev().map(plain).find(|line| !line.is_empty()) {
-        *last_line = line;
-    }
 }
 
 /// Turns the paths of a job's directories in pinfold's cache into the ones that the user knows.
@@ -103,6 +92,7 @@ impl JobOutput {
             job: attempt.name.clone(),
             observer: Arc::clone(&run.observer),
             streams: run.options.streams,
+            mask: run.secrets.mask.clone(),
             brake: attempt.brake.clone(),
             share: attempt.budget().map(|budget| budget.disk.share()),
             state: Mutex::new(State {
@@ -125,14 +115,28 @@ impl JobOutput {
             self.pass_through(stream, &held, &rest);
             let line = std::mem::take(&mut channel.unfinished_line) + &rest;
             if !line.is_empty() {
-                note_last_of(&line, &mut channel.last_line);
-                self.emit(line + "\n", log);
+                self.emit(line + "\n", log, &mut channel.last_line);
             }
         }
         std::mem::take(&mut channels[Stream::Stdout as usize].last_line)
     }
 
-    fn emit(&self, lines: String, log: &mut LogWriter) {
+    fn emit(&self, mut lines: String, log: &mut LogWriter, last_line: &mut String) {
+        let plain = |text: &str| anstream::adapter::strip_str(text).to_string();
+        // Codes inside a secret, as from `grep --color`, have hidden it from the masker.
+        if !self.mask.is_empty() {
+            let (as_it_reads, mut masked) = (plain(&lines), plain(&lines));
+            self.mask.hide_in(&mut masked);
+            lines = if masked == as_it_reads { lines } else { masked };
+        }
+        if let Some(line) = lines
+            .lines()
+            .rev()
+            .map(plain)
+            .find(|line| !line.trim().is_empty())
+        {
+            *last_line = line.trim().to_owned();
+        }
         log.write(&lines);
         self.observer.job_printed(&self.job, &lines);
     }
@@ -190,11 +194,10 @@ impl Output for JobOutput {
             self.pass_through(stream, piece, &line[start..]);
             if let Some(newline) = line[start..].rfind('\n') {
                 let rest = line.split_off(start + newline + 1);
-                note_last_of(line, last_line);
-                self.emit(std::mem::replace(line, rest), log);
+                self.emit(std::mem::replace(line, rest), log, last_line);
             }
             if line.len() >= LONGEST_LINE {
-                self.emit(std::mem::take(line) + "\n", log);
+                self.emit(std::mem::take(line) + "\n", log, last_line);
             }
         }
     }

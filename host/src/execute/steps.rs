@@ -178,10 +178,8 @@ impl<'a> Course<'a> {
         brake.check()?;
         let mut contexts = self.contexts.clone();
         contexts.declare(std::slice::from_ref(&step.env))?;
-        if step
-            .condition
-            .as_ref()
-            .is_some_and(|condition| !contexts.holds(condition))
+        if let Some(condition) = &step.condition
+            && !contexts.holds(condition)?
         {
             return Ok(None);
         }
@@ -219,6 +217,7 @@ impl<'a> Course<'a> {
             Performed::Exited(code) => code,
             Performed::Called(called) => {
                 *outputs = merged_outputs(called.jobs.iter());
+                attempt.run.kept.admit_outputs(outputs)?;
                 self.outcome.handed.extend(called.handed);
                 return Ok(Some(0));
             }
@@ -226,6 +225,12 @@ impl<'a> Course<'a> {
         let collected = task
             .collect(&mut self.outcome)
             .map(|given| *outputs = given);
+        if attempt.planned.job.register.is_some() || step.register.is_some() {
+            attempt.run.kept.admit_outputs(&mut Outputs::from_iter([(
+                String::new(),
+                last_line.as_str().into(),
+            )]))?;
+        }
         let of_job = attempt
             .planned
             .job

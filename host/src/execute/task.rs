@@ -266,9 +266,22 @@ impl<'a> Task<'a> {
             Some(workdir) if !path.starts_with('/') => format!("{}/{path}", workdir.as_str()),
             _ => path,
         };
-        let mut outputs = Value::Object(exchange.outputs()?);
-        self.attempt.run.secrets.mask.hide_in_json(&mut outputs);
-        for mut finding in exchange.findings()? {
+        let (kept, mask) = (&self.attempt.run.kept, &self.attempt.run.secrets.mask);
+        let mut outputs = Value::Object(exchange.outputs(mask)?);
+        mask.hide_in_json(&mut outputs);
+        let findings = exchange.findings()?;
+        kept.admit_text(
+            findings
+                .iter()
+                .map(|finding| {
+                    size_of_val(finding)
+                        + finding.message.len()
+                        + finding.level.len()
+                        + finding.path.as_ref().map_or(0, String::len)
+                })
+                .sum(),
+        )?;
+        for mut finding in findings {
             finding.path = finding
                 .path
                 .map(|path| from_the_root(as_the_user_knows_it(&path)));
@@ -276,10 +289,12 @@ impl<'a> Task<'a> {
             outcome.details.findings.push(finding);
         }
         if let Some(mut document) = exchange.jobs()? {
-            self.attempt.run.secrets.mask.hide_in(&mut document);
+            mask.hide_in(&mut document);
+            kept.admit_text(document.len())?;
             outcome.documents.push(document);
         }
-        Ok(serde_json::from_value(outputs)?)
+        let mut outputs = serde_json::from_value(outputs)?;
+        kept.admit_outputs(&mut outputs).map(|()| outputs)
     }
 }
 

@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use anyhow::{Context, Result};
+
 use super::situation::Situation;
 use super::{Plan, PlannedJob};
 use crate::git::Repository;
@@ -21,9 +23,9 @@ impl Plan {
         &mut self,
         repository: Option<&Repository>,
         answers: &BTreeMap<Question, bool>,
-    ) {
+    ) -> Result<()> {
         if self.has_settled_conditions {
-            return;
+            return Ok(());
         }
         let situation = Situation::new(repository, &self.event);
         let reason = |conditions: &Conditions, env: &[Arc<Variables>], cell: Option<&Cell>| {
@@ -41,8 +43,12 @@ impl Plan {
                     .any(|context| condition.mentions(context))
             };
             let condition = job.condition.as_ref().filter(is_known)?;
-            (!self.contexts.for_cell(job.cell.as_ref()).holds(condition))
-                .then(|| is_not_met(condition))
+            (!self
+                .contexts
+                .for_cell(job.cell.as_ref())
+                .holds(condition)
+                .ok()?)
+            .then(|| is_not_met(condition))
         };
         let for_all = reason(
             &self.settings.conditions,
@@ -65,10 +71,18 @@ impl Plan {
         for (planned, reason) in self.jobs.iter_mut().zip(reasons) {
             planned.skip(reason);
         }
+        self.check_limit()
+    }
+
+    /// All the conditions that are judged before the run share one.
+    fn check_limit(&self) -> Result<()> {
+        self.contexts
+            .check_limit()
+            .context("cannot judge the workflow's conditions")
     }
 
     /// The commands whose answers could still skip a job.
-    pub fn questions(&self) -> BTreeSet<Question> {
+    pub fn questions(&self) -> Result<BTreeSet<Question>> {
         let jobs = self
             .jobs
             .iter()
@@ -82,13 +96,14 @@ impl Plan {
         let owners = jobs
             .map(|job| (&job.conditions, job.env.as_slice(), job.cell.as_ref()))
             .chain(of_event);
-        owners
+        let questions = owners
             .flat_map(|(conditions, env, cell)| {
                 conditions
                     .commands()
                     .map(move |script| (script.to_owned(), self.early_variables(env, cell)))
             })
-            .collect()
+            .collect();
+        self.check_limit().map(|()| questions)
     }
 
     /// What is known only later is empty here. A value that cannot be filled in fails its job later.

@@ -80,7 +80,7 @@ impl Hold {
         match self {
             Self::Skipped(reason) | Self::Blocked(reason) => reason,
             Self::Dropped => "the workflow no longer yields it",
-            Self::Lapsed => "it has changed since you trusted it",
+            Self::Lapsed => "it, or what starts it, has changed since you trusted it",
         }
     }
 }
@@ -109,7 +109,7 @@ impl Plan {
             contexts,
             hook,
         };
-        plan.apply_conditions(checkout.repository.as_ref(), &BTreeMap::new());
+        plan.apply_conditions(checkout.repository.as_ref(), &BTreeMap::new())?;
         Ok(plan)
     }
 

@@ -88,6 +88,11 @@ pub fn excess(job: &Job, holder: &Job) -> Vec<String> {
     if excess.is_empty() && job.place > holder.place {
         excess.push(format!("run as a {} job", job.place));
     }
+    if holder.place < Place::Sandbox(Isolation::Balanced)
+        && job.conditions.commands().next().is_some()
+    {
+        excess.push("run a condition's command, which is a balanced job".to_owned());
+    }
     if job.stage_fixed && job.builtin().is_none() && !holder.stage_fixed {
         excess.push("add its changes to your commits".to_owned());
     }

@@ -9,7 +9,8 @@ use std::path::Path;
 use crate::digest::Digest;
 use crate::text::json;
 use crate::workflow::{
-    Action, Condition, Expression, IfFailed, Isolation, Job, Patterns, Place, Shell, Step, Test,
+    Action, Condition, Expression, IfFailed, Isolation, Job, MANUAL, Patterns, Place, Shell, Step,
+    Test,
 };
 
 #[derive(Default)]
@@ -111,6 +112,7 @@ pub fn of(job: &Job, directory: &Path) -> String {
         "retries",
         json(&Some(job.retries.max).filter(|max| *max > 0)),
     );
+    key("ignore-failure", json(&job.ignore_failure));
     key("on-failure", json(&job.handler));
     key("runs on failure", json(&job.is_handler));
     key("register", json(&job.register));
@@ -148,6 +150,7 @@ fn of_step(step: &Step) -> String {
     );
     lines.key("step.env", json(&step.env));
     lines.key("step.secrets", json(&step.secrets));
+    lines.key("step.timeout", json(&step.timeout));
     lines.key("step.ignore-failure", json(&step.ignore_failure));
     lines.key("step.register", json(&step.register));
     lines.key("with", json(&step.action.with()));
@@ -162,6 +165,26 @@ fn of_step(step: &Step) -> String {
         Action::Gate(gate) => lines.key("gate", json(gate)),
         Action::Child(child) => {
             lines.key("uses", json(&format!("workflow:{}", child.path.as_str())));
+            let event = child
+                .workflow
+                .events
+                .get(MANUAL)
+                .cloned()
+                .unwrap_or_default();
+            for (name, conditions) in [
+                ("its skip", &event.conditions.skip),
+                ("its only", &event.conditions.only),
+            ] {
+                lines.key(
+                    name,
+                    json(&conditions.iter().map(condition).collect::<Vec<_>>()),
+                );
+            }
+            lines.key("its mode", json(&event.mode.unwrap_or(child.workflow.mode)));
+            lines.key(
+                "its on-failure",
+                json(&event.handler.as_ref().or(child.workflow.handler.as_ref())),
+            );
             for job in &child.workflow.jobs {
                 lines.part(&format!("job {}", json(&job.name)), &of(job, Path::new("")));
             }

@@ -13,7 +13,7 @@ use crate::git::Checkout;
 use crate::plan::PlannedJob;
 use crate::repo_path::RepoPath;
 use crate::view::{Content, Item, Reader, Spelling, Tree, diff_of_texts};
-use crate::workflow::{Action, Contexts, Job, JobName, Template};
+use crate::workflow::{Action, Contexts, Job, JobName, Structure, Template};
 
 /// The text of a smaller file is stored too, so that a change to it can be shown.
 const LARGEST_SHOWN: u64 = 64 * 1024;
@@ -272,6 +272,11 @@ fn words_of(job: &Job) -> BTreeSet<(String, bool)> {
         .flat_map(|cell| cell.values.values())
         .chain(job.inputs.values());
     texts.extend(values.filter_map(serde_json::Value::as_str));
+    let given = job
+        .actions()
+        .filter(|action| action.builtin().is_none())
+        .filter_map(Action::with);
+    texts.extend(given.flat_map(Structure::texts));
     let mut modules = Vec::new();
     for action in job.actions() {
         match action {

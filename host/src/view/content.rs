@@ -334,6 +334,17 @@ impl Content {
         stamp.is_ok_and(|stamp| !stamp.had_settled_by(self.listed_at))
     }
 
+    /// Whether `path` has been put here, or made a directory, since this was `beneath`.
+    pub(super) fn is_laid_over(&self, beneath: &Self, path: &RepoPath) -> bool {
+        let accepted = |content: &Self| match &content.entries.get(path)?.source {
+            Source::Accepted { version, .. } => Some(version.clone()),
+            _ => None,
+        };
+        accepted(self) != accepted(beneath)
+            || (self.paths_within(path).next().is_some()
+                && beneath.paths_within(path).next().is_none())
+    }
+
     pub fn is_recorded(&self) -> bool {
         self.objects.is_some()
     }

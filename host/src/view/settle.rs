@@ -78,6 +78,10 @@ impl Workspace<'_> {
             kept,
         } = sorted;
         left.extend(planted);
+        if let Some(beneath) = &tenancy.beneath {
+            self.rebase(&mut changes, &content, beneath)?;
+        }
+        let content = tenancy.beneath.unwrap_or(content);
         if changes.is_empty() && left.is_empty() && kept.is_empty() {
             return Ok(Settlement::default());
         }

@@ -65,6 +65,8 @@ pub struct Tenant<'a> {
 /// A view while a job has it.
 pub struct Tenancy {
     pub(super) content: Arc<Content>,
+    /// If artifacts were laid over the content, what it was without them.
+    pub(super) beneath: Option<Arc<Content>>,
     pub(super) holding: Holding,
     links: Option<Links>,
     git: Option<Arc<PrivateGit>>,
@@ -206,6 +208,7 @@ impl<'a> Workspace<'a> {
             Extent::Whole => Arc::new(self.content().also_showing(shown, &self.checkout.root)?),
         };
         let has_artifacts = !tenant.artifacts.is_empty();
+        let beneath = has_artifacts.then(|| Arc::clone(&content));
         let content = if has_artifacts {
             tenant.artifacts.lay_over(&content).into()
         } else {
@@ -225,6 +228,7 @@ impl<'a> Workspace<'a> {
             return Ok(Tenancy {
                 holding: Holding::Shared(self.shared_view(extent, &content, &supply)?),
                 content,
+                beneath,
                 links: None,
                 git: None,
             });
@@ -280,6 +284,7 @@ impl<'a> Workspace<'a> {
             .map(|repository| PrivateGit::new(repository, content.commit.clone(), top).into());
         Ok(Tenancy {
             content,
+            beneath,
             holding: Holding::Own(view.into(), leftovers.into()),
             links,
             git,

@@ -40,7 +40,10 @@ pub fn link(
     problems: &Problems,
 ) -> Vec<Arc<Job>> {
     mark_handlers(&mut drafts, handlers, problems);
-    let mut index = Index::default();
+    let mut index = Index {
+        is_in_a_run: !outside.is_empty(),
+        ..Index::default()
+    };
     for job in outside {
         index.add(job);
     }
@@ -119,10 +122,21 @@ fn mark_handlers(drafts: &mut [Draft], of_the_workflow: &[(JobName, Span)], prob
             .iter()
             .filter(|draft| draft.job.cell.is_none())
             .map(|draft| draft.job.name.as_str());
+        if drafts
+            .iter()
+            .any(|draft| draft.job.answers_to(name.as_str()))
+        {
+            problems.error(
+                span,
+                format!("the failure handler `{name}` has a matrix"),
+                "name a job that has none",
+            );
+            continue;
+        }
         let help = advice(
             name.as_str(),
             plain,
-            "name a job that has no matrix, or write a list of steps",
+            "add that job, or write a list of steps",
         );
         problems.error(
             span,
@@ -170,6 +184,7 @@ type Lists<'a> = HashMap<&'a str, Vec<&'a Job>>;
 
 #[derive(Default)]
 struct Index<'a> {
+    is_in_a_run: bool,
     jobs: HashMap<&'a str, &'a Job>,
     matrices: Lists<'a>,
     groups: Lists<'a>,
@@ -289,6 +304,9 @@ impl<'a> Index<'a> {
                     .filter(|other| *other != own.as_str());
                 let fix = match self.groups.contains_key(name.as_str()) {
                     true => format!("for the group, write {{ group = \"{name}\" }}"),
+                    false if self.is_in_a_run => {
+                        "a generated job can need only jobs that are in the run".to_owned()
+                    }
                     false => format!("add a job named `{name}`, or remove this need"),
                 };
                 ("needs an unknown job", name.as_str(), others.collect(), fix)

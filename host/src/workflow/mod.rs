@@ -24,7 +24,9 @@ use serde::Serialize;
 
 pub use artifacts::{Artifacts, EarlierRun, Merge, Strategy};
 pub use condition::{Condition, Conditions, Test};
-pub use expression::{Contexts, Expression, Reference, Structure, SyntaxError, Template, text_of};
+pub use expression::{
+    Contexts, Expression, Reference, Structure, SyntaxError, Template, text_of, weight_of,
+};
 pub use graph::{describe_cycle, find_cycles, in_running_order};
 pub use hook::{About, Hook};
 pub use inputs::{Input, InputKind, Inputs};

@@ -203,7 +203,9 @@ fn in_the_work_tree_one_is_journalled_and_spares_tracked_files() {
     project
         .write("dist/deep/app", "mine")
         .run(&["--trust"])
-        .exits(0);
+        .exits(0)
+        .finished
+        .says("replaced your dist/deep/app");
     assert_eq!(project.read("dist/deep/app"), "built\n");
     project.pinfold(&["undo"]).exits(0);
     project.git(&["add", "--force", "dist"]);
@@ -328,4 +330,26 @@ fn faulty_artifacts_are_refused() {
             "build → use → build",
         ),
     ]);
+}
+
+#[test]
+fn editing_one_is_a_change_to_what_lies_beneath_it() {
+    let project = Project::new(
+        "[jobs.make]\nwrites = []\nartifacts.produce = 'key.pem'\nrun = 'echo x > key.pem; chmod +x key.pem'
+        [jobs.edit]\nwrites = 'key.pem'\nartifacts.consume = 'key.pem'\nrun = 'chmod -x key.pem'
+        [jobs.read]\nneeds = { job = 'edit', if-failed = 'run' }\nrun = 'cat key.pem'",
+    );
+    let report = project
+        .write(".gitignore", "/key.pem")
+        .write("key.pem", "hunter2")
+        .run(&[])
+        .exits(1);
+    report
+        .job("edit")
+        .fails("a file that the job was not shown");
+    crate::support::assert_lacks(&report.finished.all(), "hunter2");
+    assert_eq!(project.read("key.pem"), "hunter2");
+
+    std::fs::remove_file(project.path("key.pem")).unwrap();
+    project.run(&[]).exits(0).job("read").prints("x\n");
 }

@@ -168,6 +168,16 @@ fn its_faults_are_found_with_the_callers() {
             call("../other.toml"),
             "not a workflow file below the root",
         ),
+        (
+            "target.workspace = 'w'\nafter = [{ run = 'x' }]",
+            "target.workspace = 'w'\n[jobs.a]\nrun = 'x'".to_owned(),
+            "would wait for the workspace `w`",
+        ),
+        (
+            "isolation = 'strict'",
+            "[jobs.a]\nrun = 'x'\nskip = { run = 'x' }".to_owned(),
+            "a condition's command",
+        ),
         ("", call("missing.toml"), "cannot read missing.toml"),
         ("", call("link.toml"), "cannot read link.toml"),
     ] {
@@ -178,4 +188,24 @@ fn its_faults_are_found_with_the_callers() {
             .link("link.toml", "../outside.toml");
         assert_has(&project.pinfold(&["validate"]).exits(2).stderr, message);
     }
+}
+
+#[test]
+fn that_approval_covers_a_script_in_with_and_the_childs_own_conditions() {
+    let child = "inputs.script = ''\n[jobs.a]\nruns-on = 'local'\nrun = 'sh ${{ inputs.script }}'";
+    let project = calling("runs-on = 'local'\nwith.script = './go.sh'", child);
+    project
+        .write("go.sh", "true")
+        .pinfold(&["trust", "--yes"])
+        .exits(0);
+    project.run(&[]).exits(0);
+    project.write("go.sh", ":").run(&[]).exits(3);
+    project
+        .write("go.sh", "true")
+        .write(
+            "ci/child.toml",
+            format!("events.manual.skip = true\n{child}"),
+        )
+        .run(&[])
+        .exits(3);
 }

@@ -7,7 +7,7 @@ const HOSTILE: &str = "a  b'; touch pwned; ' \"$(touch pwned)\" `touch pwned` x[
 
 #[test]
 fn a_value_is_data_wherever_it_lands() {
-    let script = "printf '<%s>' V \"V\" 'V' $'V' \"$(printf %s V)\" \"$FROM_ENV\"\ncat <<E\nV\nE\ncat <<'E'\n$x V\nE\n";
+    let script = "printf '<%s>' V \"V\" 'V' $'V' \"$(printf %s V)\" \"$FROM_ENV\" \"${unset:-V}\"\ncat <<E\nV\nE\ncat <<'E'\n$x V\nE\n";
     let workflow = format!(
         "inputs.v = ''\n[jobs.job]\nenv.FROM_ENV = '${{{{ inputs.v }}}}'\nrun = '''{}'''",
         script
@@ -19,7 +19,7 @@ fn a_value_is_data_wherever_it_lands() {
         let report = project.run(&["--input", &format!("v={HOSTILE}")]).exits(0);
         assert_eq!(
             report.job("job").log(),
-            "<V><V><V><V><V><V>V\n$x V\n".replace('V', HOSTILE)
+            "<V><V><V><V><V><V><V>V\n$x V\n".replace('V', HOSTILE)
         );
         assert!(!project.has("pwned"));
     });
@@ -192,7 +192,13 @@ fn trust_lapses_when_anything_that_feeds_a_job_changes() {
         .pinfold(&["trust", "--yes"])
         .exits(0);
     project.run(&[]).exits(0);
-    for (old, new) in [("'a'", "'b'"), ("'true'", "'false'"), ("after", "before")] {
+    for (old, new) in [
+        ("'a'", "'b'"),
+        ("'true'", "'false'"),
+        ("after", "before"),
+        ("after", "ignore-failure = true\nafter"),
+        ("'true'", "'true', timeout = '1s'"),
+    ] {
         project
             .write("pinfold.toml", workflow.replace(old, new))
             .run(&[])
@@ -262,4 +268,44 @@ fn a_typo_is_an_error_with_its_place() {
         ),
         (&deep, "more than 64 deep"),
     ]);
+}
+
+#[test]
+fn trust_covers_a_default_that_is_read_through_the_payload() {
+    let workflow = "inputs.command = 'true'\n[jobs.job]\nruns-on = 'local'\nrun = '${{ trigger.payload.command }}'";
+    let project = Project::new(workflow);
+    project.pinfold(&["trust", "--yes"]).exits(0);
+    project.run(&[]).exits(0);
+    project
+        .write("pinfold.toml", workflow.replace("true", "false"))
+        .run(&[])
+        .exits(3);
+}
+
+#[test]
+fn a_small_file_cannot_make_pinfold_hold_or_compare_much() {
+    let cells = format!("matrix.n = {:?}", Vec::from_iter(0..32));
+    let big = format!(
+        "inputs.a = '{}'\nenv.B = '{}'",
+        "x".repeat(8000),
+        "${{ inputs.a }}".repeat(1000)
+    );
+    let project = Project::new(&format!(
+        "{big}\n[jobs.job]\n{cells}\nskip = {{ run = 'true' }}\nrun = 'true'"
+    ));
+    project.pinfold(&["run"]).exits(2).says("more than 32MiB");
+    project.write(
+        "pinfold.toml",
+        format!(
+            "{big}\n[jobs.job]\nif = '{}true'\nrun = 'true'",
+            "env.B == 1 || ".repeat(3000)
+        ),
+    );
+    project.run(&[]).job("job").fails("more than 32MiB");
+    project.write("list", format!("{{\"list\": [{}0]}}", "0,".repeat(200_000)));
+    let report = project
+        .set_job("matrix.n = [1, 2, 3]\nrun = 'cp list $PINFOLD_OUTPUT'")
+        .run(&["-j", "1"]);
+    report.job("job[n=2]").is("success");
+    report.job("job[n=3]").fails("more than 16MiB");
 }

@@ -105,3 +105,19 @@ fn a_handler_stands_outside_the_graph() {
         ),
     ]);
 }
+
+#[test]
+fn on_a_hook_only_an_approved_job_can_bring_in_an_approved_one() {
+    let approved = "[jobs.deploy]\nruns-on = 'local'\nrun = 'true'\non-failure = 'roll-back'\n[jobs.roll-back]\nruns-on = 'local'\nrun = 'true'";
+    let added = "[jobs.a]\non = 'post-merge'\nneeds = 'deploy'\nrun = 'true'\n[jobs.b]\non = 'post-merge'\nrun = 'false'\non-failure = 'roll-back'";
+    let project = Project::new(approved);
+    for status in ["blocked", "success"] {
+        project.pinfold(&["trust", "--yes"]).exits(0);
+        let report = project
+            .write("pinfold.toml", format!("{approved}\n{added}"))
+            .pinfold(&["hook", "--json", "post-merge", "0"])
+            .report();
+        report.job("deploy").is(status);
+        report.job("roll-back").is(status);
+    }
+}

@@ -210,3 +210,33 @@ fn bad_names_and_values_are_refused() {
         ("secrets = 'a-b'", "not a variable's name"),
     ]);
 }
+
+#[test]
+fn neither_colour_nor_an_equals_sign_hides_it_from_the_mask() {
+    for keys in [
+        r#"register = 'line'
+        run = 'printf "\033[31m%s\033[0m%s\n" "${KEY:0:3}" "${KEY:3}"'"#,
+        r#"run = 'echo "$KEY" > "$PINFOLD_OUTPUT"'"#,
+        r#"artifacts.produce = 'dist'
+        run = 'mkdir dist; touch "dist/$KEY"'"#,
+    ] {
+        let project = Project::with_job(&format!("secrets = 'KEY'\n{keys}"));
+        project
+            .write(".gitignore", "/dist")
+            .set_secret(&["KEY"], "name=correct-horse")
+            .exits(0);
+        let report = project.run(&["--trust"]);
+        assert_eq!(report.job("job").document["attempts"], 1);
+        assert_lacks(&report.finished.all(), "horse");
+        Started::new(&mut project.command(
+            "grep",
+            &[
+                "-r",
+                "horse",
+                project.home.join(".local/state").to_str().unwrap(),
+            ],
+        ))
+        .finish()
+        .exits(1);
+    }
+}

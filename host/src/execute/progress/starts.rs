@@ -20,7 +20,12 @@ use crate::workflow::{Contexts, Through};
 impl Progress<'_, '_> {
     pub(super) fn contexts_of(&self, job: JobId) -> Contexts {
         let definition = &self.graph[job].planned.job;
-        let mut contexts = self.frame.plan.contexts.for_cell(definition.cell.as_ref());
+        let mut contexts = self
+            .frame
+            .plan
+            .contexts
+            .for_cell(definition.cell.as_ref())
+            .afresh();
         let failed: Vec<_> = self.states[job.0]
             .answers_for
             .iter()
@@ -59,11 +64,12 @@ impl Progress<'_, '_> {
                 return otherwise;
             }
         }
-        if contexts.holds(condition) {
-            otherwise
-        } else {
-            Admission::Skip
+        match contexts.holds(condition) {
+            Ok(false) => return Admission::Skip,
+            Ok(true) => {}
+            Err(error) => self.states[job.0].fault = Some(format!("{error:#}")),
         }
+        otherwise
     }
 
     pub(super) fn left_by_needs(&self, job: JobId) -> Vec<Handed> {

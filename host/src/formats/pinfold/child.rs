@@ -141,6 +141,25 @@ pub fn check_rights(caller: &Job, spans: &[Span], problems: &Problems) {
         .filter_map(|(action, span)| Some((action.child()?, span)))
     {
         for job in &child.workflow.jobs {
+            let inner = job
+                .children()
+                .flat_map(|child| &child.workflow.jobs)
+                .chain([job]);
+            let mut workspaces = inner
+                .filter_map(|job| job.target.workspace.as_ref())
+                .filter(|_| !caller.has_no_files());
+            if let Some(name) =
+                workspaces.find(|name| caller.target.workspace.as_ref() == Some(name))
+            {
+                problems.error(
+                    span,
+                    format!(
+                        "a job of {} would wait for the workspace `{name}`, which its caller has",
+                        child.path
+                    ),
+                    "rename one of the two",
+                );
+            }
             let excess = excess(job, caller);
             if !excess.is_empty() {
                 let message = format!(

@@ -133,13 +133,20 @@ impl<'a> Vocabulary<'a> {
     }
 
     fn take_note(&mut self, reference: &Reference, locate: impl Fn(&Span) -> Span) {
-        match (reference.name(0), reference.name(1)) {
-            (Some(("inputs", _)), Some((name, _))) => {
-                self.inputs_read.insert(name.to_owned());
-            }
-            (Some(("inputs", _)), None) => self
+        // The payload holds the inputs too.
+        let input_at = match [0, 1].map(|depth| reference.name(depth).map(|(name, _)| name)) {
+            [Some("inputs"), _] => Some(1),
+            [Some("trigger"), Some("payload") | None] => Some(2),
+            _ => None,
+        };
+        match input_at.map(|depth| reference.name(depth)) {
+            Some(Some((name, _))) => self.inputs_read.extend([name.to_owned()]),
+            Some(None) => self
                 .inputs_read
                 .extend(self.defaults.inputs.0.keys().cloned()),
+            None => {}
+        }
+        match (reference.name(0), reference.name(1)) {
             (Some(("needs", _)), Some((name, span))) => self
                 .mentions
                 .push((Mention::Result(name.to_owned()), locate(span))),

@@ -94,6 +94,15 @@ impl Workspace<'_> {
         )?;
         let blobs = writable_store(self.dirs)?;
         let mut store = |(path, (mut version, size)): (RepoPath, (Version, u64))| {
+            let target = if let Version::Symlink { target } = &version {
+                target.as_str()
+            } else {
+                ""
+            };
+            ensure!(
+                !has_secret(&mut [path.as_str(), target].join("\0").as_bytes())?,
+                "a name in it holds a secret, which is never stored"
+            );
             if let Version::File { digest, mode } = &mut version {
                 let mut open = || {
                     tree.open_file(&path)

@@ -1,6 +1,7 @@
 //! Puts artifacts where they are wanted: in a view, in the work tree, or in a directory of the user's.
 
 use std::cell::LazyCell;
+use std::io::ErrorKind;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -14,8 +15,9 @@ use crate::text::list;
 use crate::view::apply::WorkTree;
 use crate::view::content::Content;
 use crate::view::journal::{AttemptId, Deed, Journal};
+use crate::view::reader::{Item, Reader};
 use crate::view::tree::{Spelling, Tree, digest_of};
-use crate::view::version::{Change, Version};
+use crate::view::version::{Change, Mode, Version};
 use crate::view::workspace::Workspace;
 use crate::workflow::JobName;
 
@@ -109,13 +111,47 @@ impl Workspace<'_> {
         )
     }
 
-    /// For a job that works in place. What is replaced goes into the journal, for undo.
+    /// The work tree never had the artifacts that a job has edited. So each change to one becomes a
+    /// change to what the job would have been shown without it, and is judged as that.
+    pub(in crate::view) fn rebase(
+        &self,
+        changes: &mut Vec<Change>,
+        shown: &Content,
+        beneath: &Content,
+    ) -> Result<()> {
+        let mut reader = Reader::new(beneath, &self.checkout.root)?;
+        for change in changes
+            .iter_mut()
+            .filter(|change| shown.is_laid_over(beneath, &change.path))
+        {
+            change.before = match reader.read(&change.path) {
+                Ok(Item::File {
+                    file,
+                    is_executable,
+                }) => Some(Version::File {
+                    digest: self.journal()?.blobs().put(file)?,
+                    mode: Mode::plain(is_executable),
+                }),
+                Ok(Item::Link(target)) => Some(Version::Symlink { target }),
+                Ok(Item::Directory) => Some(Version::Directory),
+                Err(error) if error.kind() == ErrorKind::NotFound => None,
+                Err(error) => {
+                    return Err(error).with_context(|| format!("cannot read {}", change.path));
+                }
+            };
+            change.own = change.before.is_none();
+        }
+        changes.retain(|change| change.before != change.after);
+        Ok(())
+    }
+
+    /// For a job that works in place. Returns the user's files that it has replaced, for undo to restore.
     pub fn put_in_work_tree(
         &self,
         bundle: &Bundle,
         job: &JobName,
         attempt: AttemptId,
-    ) -> Result<()> {
+    ) -> Result<Vec<RepoPath>> {
         let (content, mut work_tree) = (
             self.content(),
             WorkTree::lock(&self.checkout.root, self.dirs)?,
@@ -135,7 +171,7 @@ impl Workspace<'_> {
             changes.push(change);
         }
         if changes.is_empty() {
-            return Ok(());
+            return Ok(Vec::new());
         }
         let journal = self.journal()?;
         for digest in changes
@@ -157,6 +193,10 @@ impl Workspace<'_> {
             "something else is in the way of {}",
             list(&conflicts)
         );
-        Ok(())
+        Ok(changes
+            .into_iter()
+            .filter(|change| !change.own)
+            .map(|change| change.path)
+            .collect())
     }
 }

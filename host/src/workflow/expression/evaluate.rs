@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::{Result, bail, ensure};
 use serde_json::Value;
@@ -13,15 +15,30 @@ use crate::text::list;
 use crate::units::ByteSize;
 use crate::workflow::{Cell, Variables};
 
-/// For all that one job fills in, since values can be repeated and built on each other.
-const MOST_FILLED_IN: ByteSize = ByteSize(64 << 20);
+/// For all that one job reads and fills in, since values can be repeated and built on each other.
+const MOST_HANDLED: ByteSize = ByteSize(32 << 20);
 
 #[derive(Clone, Debug, Default)]
 pub struct Contexts {
     values: BTreeMap<&'static str, Arc<Value>>,
     /// The part of `env` that workflow files have set.
     variables: BTreeMap<String, String>,
-    filled_in: u64,
+    /// Shared with its clones.
+    handled: Arc<AtomicU64>,
+}
+
+/// About what it takes in memory.
+pub fn weight_of(value: &Value) -> u64 {
+    size_of::<Value>() as u64
+        + match value {
+            Value::String(text) => text.len() as u64,
+            Value::Array(items) => items.iter().map(weight_of).sum(),
+            Value::Object(entries) => entries
+                .iter()
+                .map(|(key, item)| key.len() as u64 + weight_of(item))
+                .sum(),
+            _ => 0,
+        }
 }
 
 /// As it lands in text: nothing for null, and JSON for a list or a table.
@@ -55,6 +72,22 @@ impl Contexts {
         contexts
     }
 
+    /// From here on, only what is done with this one counts against the limit.
+    pub fn afresh(self) -> Self {
+        Self {
+            handled: Arc::default(),
+            ..self
+        }
+    }
+
+    pub fn check_limit(&self) -> Result<()> {
+        ensure!(
+            self.handled.load(Relaxed) <= MOST_HANDLED.0,
+            "its variables and expressions come to more than {MOST_HANDLED}; pass large values as artifacts"
+        );
+        Ok(())
+    }
+
     pub fn variables(&self) -> &BTreeMap<String, String> {
         &self.variables
     }
@@ -86,12 +119,15 @@ impl Contexts {
         Ok(())
     }
 
-    pub fn holds(&self, condition: &Expression) -> bool {
-        is_true(&self.evaluate(&condition.term))
+    pub fn holds(&self, condition: &Expression) -> Result<bool> {
+        let holds = is_true(&self.evaluate(&condition.term));
+        self.check_limit().map(|()| holds)
     }
 
     pub fn text(&mut self, template: &Template) -> Result<String> {
         let (source, mut text, mut copied) = (template.source(), String::new(), 0);
+        self.handled.fetch_add(source.len() as u64, Relaxed);
+        self.check_limit()?;
         for (span, expression) in template.holes() {
             text += &source[copied..span.start];
             text += &self.word(expression)?;
@@ -129,14 +165,10 @@ impl Contexts {
 
     fn value(&mut self, expression: &Expression) -> Result<Value> {
         let value = self.evaluate(&expression.term).into_owned();
+        self.check_limit()?;
         if let (Value::Null, Term::Reference(reference)) = (&value, &*expression.term) {
             self.insist_on_output(reference, expression)?;
         }
-        self.filled_in += text_of(&value).len() as u64;
-        ensure!(
-            self.filled_in <= MOST_FILLED_IN.0,
-            "its expressions come to more than {MOST_FILLED_IN}; pass large values as artifacts"
-        );
         Ok(value)
     }
 
@@ -197,6 +229,8 @@ impl Contexts {
     }
 
     fn look_up(&self, reference: &Reference) -> Option<&Value> {
+        // Past the limit the result is not used, so the rest is cut short.
+        self.check_limit().ok()?;
         let mut value = self.get(reference.name(0)?.0);
         for (key, _) in &reference.keys[1..] {
             let key = self.evaluate(key);
@@ -205,6 +239,7 @@ impl Contexts {
                 other => other.get(&*text_of(&key)),
             }?;
         }
+        self.handled.fetch_add(weight_of(value), Relaxed);
         Some(value)
     }
 }

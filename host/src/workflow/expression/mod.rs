@@ -12,7 +12,7 @@ use serde_json::Value;
 
 use super::Span;
 
-pub use evaluate::{Contexts, text_of};
+pub use evaluate::{Contexts, text_of, weight_of};
 pub use template::{Structure, Template};
 
 #[derive(Clone, Debug)]

@@ -81,6 +81,16 @@ impl Default for Structure {
 }
 
 impl Structure {
+    /// As they were written.
+    pub fn texts(&self) -> Vec<&str> {
+        match self {
+            Self::Fixed(_) => Vec::new(),
+            Self::Text(template) => vec![template.source()],
+            Self::List(items) => items.iter().flat_map(Self::texts).collect(),
+            Self::Table(entries) => entries.values().flat_map(Self::texts).collect(),
+        }
+    }
+
     pub fn is_fixed(&self) -> bool {
         match self {
             Self::Fixed(_) => true,

@@ -32,7 +32,11 @@ fn each_condition_holds_and_its_negation_does_not() {
         "startsWith('abc', 'ab') && endsWith('abc', 'bc') && !endsWith('abc', 'ab')",
         "inputs['list'][0] == 'a' && inputs.list.1 >= 2 && 1 <= 1",
     ] {
-        let holds = |text: &str| contexts().holds(&Expression::of_condition(text).unwrap());
+        let holds = |text: &str| {
+            contexts()
+                .holds(&Expression::of_condition(text).unwrap())
+                .unwrap()
+        };
         assert!(holds(condition), "{condition}");
         assert!(
             !holds(&format!(" ${{{{ !({condition}) }}}}\n")),
@@ -89,6 +93,7 @@ fn nesting_is_limited_and_length_is_not() {
     assert!(
         contexts()
             .holds(&Expression::of_condition(&("false || ".repeat(100_000) + "true")).unwrap())
+            .unwrap()
     );
 }
 
@@ -99,7 +104,11 @@ fn what_is_filled_in_is_bounded() {
     let error = contexts
         .text(&Template::parse(&"${{ inputs }}".repeat(100)).unwrap())
         .unwrap_err();
-    assert!(error.to_string().contains("more than 64MiB"));
+    assert!(error.to_string().contains("more than 32MiB"));
+    let compared =
+        |times| Expression::of_condition(&("inputs == 1 || ".repeat(times) + "true")).unwrap();
+    assert!(contexts.clone().afresh().holds(&compared(3)).unwrap());
+    assert!(contexts.afresh().holds(&compared(3000)).is_err());
 }
 
 proptest::proptest! {

@@ -4,10 +4,11 @@
 //! variables, and each placeholder becomes a reference to its variable. Misjudging the quotes around
 //! a placeholder can therefore split a value, but can never run it.
 
-mod arithmetic;
+mod documents;
 mod scanner;
 #[cfg(test)]
 mod tests;
+mod words;
 
 use anyhow::{Result, ensure};
 

@@ -2,16 +2,27 @@
 
 use std::collections::VecDeque;
 
-use super::{ARGS, FILES, Slot, VALUE, arithmetic};
+use super::documents::Document;
+use super::{ARGS, FILES, Slot, VALUE, words};
 use crate::workflow::{Expression, Span, Template};
 
 const PLACEHOLDERS: [(&str, &str); 2] = [("{files}", FILES), ("{args}", ARGS)];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Context {
+pub enum Context {
     Parentheses,
     /// One for each parenthesis of `((…))`, and of those inside it.
     Arithmetic,
+    /// The brackets of an array's element, or of `$[…]`.
+    Subscript,
+    /// `${…}`. It is quoted if double quotes around it hold inside too, as they do for a default.
+    Expansion {
+        is_quoted: bool,
+    },
+    /// The rest of `${name:…}`.
+    Offset,
+    /// From `case` to `esac`, where a `)` ends a pattern.
+    Case,
     Backticks,
     Double,
     Single,
@@ -21,21 +32,19 @@ enum Context {
     Document,
 }
 
-struct Document {
-    delimiter: String,
-    is_literal: bool,
-    /// Where the delimiter stands in the body.
-    announced_at: Span,
-}
-
 #[derive(Default)]
 pub struct Scanner<'a> {
-    rest: &'a str,
+    pub(super) rest: &'a str,
     length: usize,
     holes: &'a [(Span, Expression)],
-    contexts: Vec<Context>,
+    pub(super) contexts: Vec<Context>,
     /// Here-documents that have been announced and have not ended.
-    documents: VecDeque<Document>,
+    pub(super) documents: VecDeque<Document>,
+    /// Where the current command starts in the body, and those that it is a part of.
+    command: usize,
+    outer_commands: Vec<usize>,
+    /// Inside `[[ … ]]`.
+    is_in_test: bool,
     pub body: String,
     pub arrays: Vec<&'static str>,
     pub slots: Vec<Slot>,
@@ -57,7 +66,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// The next expression, and how far away it is. Those in comments have been passed over.
-    fn next_hole(&self) -> Option<(usize, &'a (Span, Expression))> {
+    pub(super) fn next_hole(&self) -> Option<(usize, &'a (Span, Expression))> {
         let at = self.length - self.rest.len();
         let hole = self
             .holes
@@ -66,26 +75,35 @@ impl<'a> Scanner<'a> {
     }
 
     fn refer_to(&mut self, variable: &str) {
-        use Context::{Arithmetic, Backticks, Document, Double, Escaped, Parentheses, Single};
+        use Context::{Arithmetic, Document, Double, Escaped, Offset, Single, Subscript};
         let (open, close) = match self.contexts.last() {
-            Some(Double | Document | Arithmetic) => ("", ""),
+            Some(
+                Double
+                | Document
+                | Arithmetic
+                | Subscript
+                | Offset
+                | Context::Expansion { is_quoted: true },
+            ) => ("", ""),
             Some(Single) => ("'\"", "\"'"),
             Some(Escaped) => ("'\"", "\"$'"),
-            Some(Parentheses | Backticks) | None => ("\"", "\""),
+            _ => ("\"", "\""),
         };
         self.body.extend([open, "${", variable, "}", close]);
     }
 
-    fn fill(&mut self, (span, expression): &(Span, Expression)) {
+    pub(super) fn fill(&mut self, (span, expression): &(Span, Expression)) {
         self.rest = &self.rest[span.len()..];
-        let is_number = self
-            .contexts
-            .iter()
-            .rev()
-            .take(8)
-            .any(|context| *context == Context::Arithmetic)
+        let mut around = self.contexts.iter().rev().take(64);
+        let is_number = around.any(|context| {
+            matches!(
+                context,
+                Context::Arithmetic | Context::Subscript | Context::Offset
+            )
+        }) || (self.is_in_test
+            && words::is_compared_as_a_number(&self.body, self.rest))
             || (self.contexts.last() != Some(&Context::Document)
-                && arithmetic::lies_between(&self.body, self.rest));
+                && words::assigns_numbers(&self.body[self.command..]));
         self.refer_to(&format!("{VALUE}{}", self.slots.len()));
         self.slots.push(Slot {
             expression: expression.clone(),
@@ -94,7 +112,10 @@ impl<'a> Scanner<'a> {
     }
 
     fn advance(&mut self) {
-        use Context::{Arithmetic, Backticks, Document, Double, Escaped, Parentheses, Single};
+        use Context::{
+            Arithmetic, Backticks, Document, Double, Escaped, Expansion, Offset, Parentheses,
+            Single, Subscript,
+        };
         let context = self.contexts.last().copied();
         match self.next_hole() {
             Some((0, hole)) => return self.fill(hole),
@@ -119,15 +140,17 @@ impl<'a> Scanner<'a> {
             (Some(Single | Escaped), [b'\'', ..])
             | (Some(Double), [b'"', ..])
             | (Some(Backticks), [b'`', ..])
-            | (Some(Parentheses | Arithmetic), [b')', ..]) => {
-                self.contexts.pop();
-                self.copy(1);
+            | (Some(Expansion { .. } | Offset), [b'}', ..])
+            | (Some(Parentheses | Arithmetic), [b')', ..]) => self.leave(),
+            (Some(Subscript), [b']', ..]) => {
+                self.leave();
+                self.read_operator();
             }
             (Some(Single), _) => self.copy(1),
             (_, [b'\\', ..]) => self.copy(2),
             (Some(Escaped), _) => self.copy(1),
-            // `${files}` is the script's own variable.
-            (_, [b'$', b'{', ..]) => self.copy(2),
+            (_, [b'$', b'{', ..]) => self.enter_expansion(),
+            (_, [b'$', b'[', ..]) => self.enter(Subscript, 2),
             (_, [b'$', b'(', b'(', ..]) => self.enter(Arithmetic, 2),
             (_, [b'$', b'(', ..]) => self.enter(Parentheses, 2),
             (_, [b'`', ..]) => self.enter(Backticks, 1),
@@ -135,22 +158,99 @@ impl<'a> Scanner<'a> {
                 self.contexts.pop();
                 self.next_line();
             }
-            (Some(Double | Document), _) => self.copy(1),
-            (_, [b'\n', ..]) => self.next_line(),
+            (Some(Double | Document), _) | (Some(Expansion { is_quoted: true }), [b'\'', ..]) => {
+                self.copy(1)
+            }
             (_, [b'$', b'\'', ..]) => self.enter(Escaped, 2),
             (_, [b'\'', ..]) => self.enter(Single, 1),
             (_, [b'"', ..]) => self.enter(Double, 1),
-            (Some(Arithmetic), [b'(', ..]) | (_, [b'(', b'(', ..]) => self.enter(Arithmetic, 1),
-            (Some(Arithmetic), _) => self.copy(1),
-            (_, [b'(', ..]) => self.enter(Parentheses, 1),
-            (_, [b'#', ..]) if self.is_at_word_start() => self.copy(self.line().len()),
-            (_, [b'<', b'<', b'<', ..]) => self.copy(3),
-            (_, [b'<', b'<', ..]) => self.announce_document(),
-            _ => self.copy(1),
+            (Some(Arithmetic), [b'(', ..]) => self.enter(Arithmetic, 1),
+            (Some(Subscript), [b'[', ..]) => self.enter(Subscript, 1),
+            (Some(Arithmetic | Subscript | Expansion { .. } | Offset), _) => self.copy(1),
+            _ => self.advance_in_command(),
         }
     }
 
-    fn copy(&mut self, bytes: usize) {
+    /// Outside all quotes and expansions.
+    fn advance_in_command(&mut self) {
+        let is_at_word_start = words::is_at_word_start(&self.body);
+        let is_word = |word| is_at_word_start && words::starts_with_word(self.rest, word);
+        let is_keyword = |word| {
+            is_word(word)
+                && words::of_command(&self.body[self.command..])
+                    .next()
+                    .is_none()
+        };
+        match self.rest.as_bytes() {
+            [b'\n', ..] => {
+                self.next_line();
+                self.command = self.body.len();
+            }
+            [b';' | b'&' | b'|' | b')', ..] => {
+                self.copy(1);
+                self.command = self.body.len();
+            }
+            [b'(', b'(', ..] => self.enter(Context::Arithmetic, 1),
+            [b'(', ..] => self.enter(Context::Parentheses, 1),
+            [b'#', ..] if is_at_word_start => self.copy(self.line().len()),
+            [b'<', b'<', b'<', ..] => self.copy(3),
+            [b'<', b'<', ..] => self.announce_document(),
+            _ if is_word("[[") || is_word("]]") => {
+                self.is_in_test = is_word("[[");
+                self.copy(2);
+            }
+            [b'[', ..] if words::opens_an_assigned_subscript(&self.body, self.rest) => {
+                self.enter(Context::Subscript, 1)
+            }
+            _ if is_keyword("case") => self.enter(Context::Case, 4),
+            _ if is_keyword("esac") && self.contexts.last() == Some(&Context::Case) => self.leave(),
+            _ => self.copy(
+                self.rest
+                    .bytes()
+                    .take_while(u8::is_ascii_alphanumeric)
+                    .count()
+                    .max(1),
+            ),
+        }
+    }
+
+    /// `${files}` is the script's own variable, and no placeholder.
+    fn enter_expansion(&mut self) {
+        let is_quoted = matches!(
+            self.contexts.last(),
+            Some(Context::Double | Context::Document | Context::Expansion { is_quoted: true })
+        );
+        let name = self.rest[2..]
+            .trim_start_matches(['#', '!', '@', '*'])
+            .trim_start_matches(words::is_in_a_name);
+        self.enter(
+            Context::Expansion { is_quoted },
+            self.rest.len() - name.len(),
+        );
+        match self.rest.starts_with('[') {
+            true => self.enter(Context::Subscript, 1),
+            false => self.read_operator(),
+        }
+    }
+
+    /// After an expansion's name, or its subscript.
+    fn read_operator(&mut self) {
+        let gives_a_default = self
+            .rest
+            .trim_start_matches(':')
+            .starts_with(['-', '=', '+', '?']);
+        if let Some(context @ Context::Expansion { .. }) =
+            self.contexts.last_mut().filter(|_| !gives_a_default)
+        {
+            *context = if self.rest.starts_with(':') {
+                Context::Offset
+            } else {
+                Context::Expansion { is_quoted: false }
+            };
+        }
+    }
+
+    pub(super) fn copy(&mut self, bytes: usize) {
         let (copied, rest) = self.rest.split_at(self.rest.ceil_char_boundary(bytes));
         self.body.push_str(copied);
         self.rest = rest;
@@ -159,82 +259,20 @@ impl<'a> Scanner<'a> {
     fn enter(&mut self, context: Context, bytes: usize) {
         self.contexts.push(context);
         self.copy(bytes);
+        if matches!(context, Context::Parentheses | Context::Backticks) {
+            self.outer_commands
+                .push(std::mem::replace(&mut self.command, self.body.len()));
+        }
     }
 
-    fn line(&self) -> &str {
-        self.rest.split('\n').next().unwrap_or_default()
-    }
-
-    fn is_at_word_start(&self) -> bool {
-        self.body.is_empty() || self.body.ends_with([' ', '\t', '\n', ';', '&', '|', '('])
-    }
-
-    fn announce_document(&mut self) {
-        let after = self.rest[2..]
-            .trim_start_matches('-')
-            .trim_start_matches([' ', '\t']);
-        let word = after
-            .split([' ', '\t', '\n', ';', '&', '|', '<', '>', ')'])
-            .next()
-            .unwrap_or_default();
-        self.copy(self.rest.len() - after.len() + word.len());
-        let delimiter = word.replace(['\'', '"', '\\'], "");
-        self.documents.push_back(Document {
-            is_literal: delimiter != word,
-            announced_at: self.body.len() - word.len()..self.body.len(),
-            delimiter,
-        });
-    }
-
-    /// Passes a newline, and then the lines of here-documents in which nothing expands.
-    fn next_line(&mut self) {
+    fn leave(&mut self) {
+        if let Some(Context::Parentheses | Context::Backticks) = self.contexts.pop() {
+            self.command = self.outer_commands.pop().unwrap_or_default();
+        }
         self.copy(1);
-        while let Some(document) = self.documents.front().filter(|_| !self.rest.is_empty()) {
-            let is_last = |line: &str| {
-                line.trim_start_matches('\t').trim_end_matches('\n') == document.delimiter
-            };
-            if is_last(self.line()) {
-                self.documents.pop_front();
-                self.copy(self.line().len() + 1);
-            } else if document.is_literal {
-                let lines = self
-                    .rest
-                    .split_inclusive('\n')
-                    .take_while(|line| !is_last(line));
-                self.pass_literal_document(lines.map(str::len).sum());
-            } else {
-                return self.contexts.push(Context::Document);
-            }
-        }
     }
 
-    /// No reference works in such a document. So if it has expressions, its delimiter loses its
-    /// quotes, and all else in it is escaped.
-    fn pass_literal_document(&mut self, length: usize) {
-        let has_holes = self
-            .next_hole()
-            .is_some_and(|(distance, _)| distance < length);
-        let Some(Document {
-            delimiter,
-            announced_at,
-            ..
-        }) = self.documents.front().filter(|_| has_holes)
-        else {
-            return self.copy(length);
-        };
-        let padded = delimiter.clone() + &" ".repeat(announced_at.len() - delimiter.len());
-        self.body.replace_range(announced_at.clone(), &padded);
-        let left_after = self.rest.len() - length;
-        self.contexts.push(Context::Document);
-        while self.rest.len() > left_after {
-            if let Some((0, hole)) = self.next_hole() {
-                self.fill(hole);
-            } else {
-                self.body
-                    .extend(self.rest.starts_with(['\\', '$', '`']).then_some('\\'));
-                self.copy(1);
-            }
-        }
-        self.contexts.pop();
+    pub(super) fn line(&self) -> &str {
+        self.rest.split('\n').next().unwrap_or_default()
     }
 }

@@ -87,6 +87,10 @@ proptest::proptest! {
             ("# V\nprintf '<%s>' ${unset:-V} \"$V\" $#", "<V><$V><0>"),
             ("cat <<E\n'V'\nE", "'V'\n"),
             ("cat <<-'E'; echo b\n\t$a `a` \\ V\n\tE\necho c", "$a `a` \\ V\nb\nc\n"),
+            ("printf '<%s>' \"$(case a in a) printf '(%s)' V;; (b) ;; esac)\" V", "<(V)><V>"),
+            ("cat <<\"E O\"\nV\nE O\nprintf '<%s>' V", "V\n<V>"),
+            ("printf '<%s>' \"a; let V\" 'x[V]=' \"${unset:-it's V'}\" ${unset:-#} V", "<a; let V><x[V]=><it's V'><#><V>"),
+            ("x=aV; printf '<%s>' \"${x#aV}\" \"${x%'V'}\"", "<><a>"),
             ("[[ V == V ]] && [ 1 -eq 1 ] && echo [V]", "[V]\n"),
         ] {
             assert_eq!(output_with(source, &value).unwrap(), expected.replace('V', &value), "{source}");
@@ -105,6 +109,12 @@ fn where_bash_would_evaluate_a_value_it_must_be_a_whole_number() {
         "a=(1 2); echo \"${a[V]}\"",
         "a=12; echo ${a:V}",
         "echo $[V + 1]",
+        "if true; then x[V]=2; fi; echo ${x[1]}",
+        "x+=([V]=2); echo ${x[1]}",
+        "x=(1 2); echo ${x[${#x[@]}-V]}",
+        "x=(12) y=a; echo ${x[0]:${#y}:V}",
+        "[[ a == b || ( V -eq 1 ) ]] && echo 2",
+        "for i in 1; do let x=$(echo 1)+V; done; echo $x",
         "let x=V+1; echo $x",
         "declare -i x=V+1; echo $x",
     ] {
