@@ -10,6 +10,7 @@ use std::ffi::OsString;
 use std::fmt;
 use std::ops::RangeInclusive;
 use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -53,6 +54,16 @@ pub fn decode(text: &str) -> Cow<'_, [u8]> {
         }
     }
     Cow::Owned(bytes)
+}
+
+/// Any path as [`encode`] spells it.
+pub fn spelled(path: &Path) -> String {
+    encode(path.as_os_str().as_encoded_bytes())
+}
+
+/// The path that [`spelled`] gave `text` for.
+pub fn real_path(text: &str) -> PathBuf {
+    OsString::from_vec(decode(text).into_owned()).into()
 }
 
 impl RepoPath {

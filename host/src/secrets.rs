@@ -73,9 +73,7 @@ impl Vault {
         match checkout {
             Some(checkout) => self
                 .repositories
-                .entry(repo_path::encode(
-                    checkout.identity().as_os_str().as_encoded_bytes(),
-                ))
+                .entry(repo_path::spelled(&checkout.identity()))
                 .or_default(),
             None => &mut self.global,
         }

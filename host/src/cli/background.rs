@@ -9,13 +9,14 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::recipe::{Recipe, spelled};
+use super::recipe::Recipe;
 use super::{history, project};
 use crate::dirs::{self, UserDirs};
 use crate::execute::Setting;
 use crate::git::Staging;
 use crate::plan::{Focus, Plan};
 use crate::record::{JobStatus, RunId, RunStatus};
+use crate::repo_path::{real_path, spelled};
 use crate::report::Console;
 use crate::sandbox::process;
 use crate::store::{Claim, run_directory};
@@ -57,14 +58,7 @@ impl Handover {
             .first()
             .filter(|_| plan.hook.is_some_and(Hook::has_file_argument))
         {
-            fs::copy(
-                Recipe {
-                    file: file.clone(),
-                    ..Recipe::default()
-                }
-                .file(),
-                directory.join("message"),
-            )?;
+            fs::copy(real_path(file), directory.join("message"))?;
             self.message = Some(spelled(&directory.join("message")));
         }
         Ok(fs::write(
@@ -94,7 +88,7 @@ impl Handover {
 pub fn detach(id: &RunId, claim: Claim, setting: &Setting) -> Result<()> {
     let marker = marker(&setting.dirs, id);
     marker.parent().map(dirs::create_private).transpose()?;
-    fs::write(&marker, spelled(&setting.checkout.root))?;
+    fs::write(&marker, "")?;
     let mut command = Command::new(std::env::current_exe()?);
     command.args([COMMAND, &id.0]).env_remove("GIT_INDEX_FILE");
     command

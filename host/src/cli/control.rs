@@ -94,6 +94,7 @@ pub fn cancel(arguments: &CancelArguments) -> Result<Exit> {
     );
     let run = match (history.claim(&id)?, position) {
         (Some((_claim, mut run)), None) if run.header.status == RunStatus::Interrupted => {
+            history.take_requests(&id, |_| true)?;
             history.end_without_its_process(
                 &mut run,
                 RunStatus::Cancelled,

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 
-use super::recipe::{Recipe, skipped_beside, spelled};
+use super::recipe::{Recipe, skipped_beside};
 use super::session::Session;
 use super::{Exit, project};
 use crate::dirs::UserDirs;
@@ -17,7 +17,7 @@ use crate::formats;
 use crate::hooks::{pushed_commits, run_earlier_hook};
 use crate::plan::{Choice, Focus, Hold};
 use crate::record::{JobStatus, RunRecord};
-use crate::repo_path;
+use crate::repo_path::{self, spelled};
 use crate::report::{Console, Verbosity};
 use crate::text::{count, is_true, nearest};
 use crate::trust::{Stance, Store};

@@ -1,9 +1,6 @@
 //! What is stored with a run so that another process can plan it again.
 
-use std::ffi::OsStr;
 use std::num::NonZeroUsize;
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
@@ -33,10 +30,6 @@ pub struct Recipe {
     pub skipped: Vec<String>,
 }
 
-pub fn spelled(path: &Path) -> String {
-    repo_path::encode(path.as_os_str().as_bytes())
-}
-
 /// The names in the variable `SKIP`, and these.
 pub fn skipped_beside(names: &[String]) -> Vec<String> {
     let variable = std::env::var("SKIP").unwrap_or_default();
@@ -48,10 +41,6 @@ pub fn skipped_beside(names: &[String]) -> Vec<String> {
 }
 
 impl Recipe {
-    pub fn file(&self) -> PathBuf {
-        OsStr::from_bytes(&repo_path::decode(&self.file)).into()
-    }
-
     /// A named job that the file no longer has is left out, and so is dropped.
     pub fn choice(&self, workflow: &Workflow, event: &str) -> Result<Choice> {
         match self.jobs.is_empty() {

@@ -15,6 +15,7 @@ use crate::execute::{Setting, Start, clear_up_after};
 use crate::formats::{self, Reading};
 use crate::plan::Choice;
 use crate::record::{RunId, RunRecord, RunStatus};
+use crate::repo_path::real_path;
 use crate::report::{Console, Verbosity};
 use crate::sandbox::process;
 use crate::store::{Claim, History, Wish};
@@ -57,14 +58,10 @@ fn recall(run: &RunRecord) -> Result<Recalled> {
         .for_each(|handover| handover.restore(&mut recipe, &mut setting));
     // A hook's arguments are relative to where git started it.
     std::env::set_current_dir(&setting.checkout.root)?;
-    let file = recipe.file();
-    let file = if file.starts_with(&setting.checkout.root)
-        && file.parent() == Some(&setting.checkout.root)
-    {
-        formats::stays_in_its_directory(file)?
-    } else {
-        file
-    };
+    let mut file = real_path(&recipe.file);
+    if file == setting.checkout.root.join(formats::FILE_NAME) {
+        file = formats::stays_in_its_directory(file)?;
+    }
     let name = file
         .strip_prefix(&setting.checkout.root)
         .unwrap_or(&file)

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 
 use super::project::{self, FileArgument};
-use super::recipe::{Recipe, skipped_beside, spelled};
+use super::recipe::{Recipe, skipped_beside};
 use super::session::Session;
 use super::{Exit, can_ask, confirm};
 use crate::dirs;
 use crate::execute::Start;
 use crate::git::Checkout;
 use crate::plan::{Choice, Focus, PlannedJob};
-use crate::repo_path::RepoPath;
+use crate::repo_path::{RepoPath, spelled};
 use crate::report::{self, Console, Verbosity};
 use crate::text::{list, nearest};
 use crate::workflow::{About, Hook, Workflow};

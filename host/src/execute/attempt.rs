@@ -1,8 +1,6 @@
 //! One attempt at one job: preparing its files, and running it.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Context;
@@ -302,7 +300,7 @@ impl Attempt<'_> {
         else {
             return Ok(None);
         };
-        let message = Message::read(Path::new(OsStr::from_bytes(&repo_path::decode(file))))?;
+        let message = Message::read(&repo_path::real_path(file))?;
         message.lend(exchange)?;
         Ok(Some(message))
     }

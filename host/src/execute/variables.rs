@@ -1,12 +1,12 @@
 //! The variables of a sandboxed job. The shell passes the same ones on to native tools.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::attempt::{Attempt, Stage};
 use super::exchange::Exchange;
 use super::task::Task;
-use crate::repo_path;
+use crate::repo_path::spelled;
 use crate::workflow::Place;
 
 /// Where a job finds its own directories.
@@ -17,10 +17,6 @@ pub struct Places {
     pub exchange: String,
     pub tmp: String,
     pub home: String,
-}
-
-pub fn spelled(path: &Path) -> String {
-    repo_path::encode(path.as_os_str().as_encoded_bytes())
 }
 
 impl Places {

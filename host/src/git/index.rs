@@ -1,6 +1,5 @@
 //! Moves file contents out of git and into the index, through the user's own filters.
 
-use std::ffi::OsStr;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -123,7 +122,7 @@ impl Repository {
 
     pub fn index_file(&self) -> PathBuf {
         if let Some(staging) = &self.staging {
-            return OsStr::from_bytes(&repo_path::decode(&staging.index)).into();
+            return repo_path::real_path(&staging.index);
         }
         std::env::var_os("GIT_INDEX_FILE")
             .map_or_else(|| self.git_dir.join("index"), |index| self.top.join(index))
@@ -140,7 +139,7 @@ impl Repository {
             std::fs::File::open(copy)?.set_modified(written)?;
         }
         Ok(Staging {
-            index: repo_path::encode(copy.as_os_str().as_bytes()),
+            index: repo_path::spelled(copy),
             head: self.commit_named("HEAD")?,
         })
     }

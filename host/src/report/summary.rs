@@ -193,7 +193,7 @@ pub fn timeline(run: &RunRecord) -> String {
             format!("+{}", duration(run.header.started_at.until(at)))
         );
         let subject = job.map_or("the run".to_owned(), |job| styled(STRONG, job));
-        format!("{}  {subject} {}\n", styled(FAINT, since), inert(&text))
+        format!("{}  {subject}: {}\n", styled(FAINT, since), inert(&text))
     };
     run.timeline().into_iter().map(line).collect()
 }

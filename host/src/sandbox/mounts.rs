@@ -29,11 +29,7 @@ impl Mount {
 
     /// Under the name that it has outside.
     pub fn in_place(host: &Path, access: Access) -> Self {
-        Self::at(
-            &repo_path::encode(host.as_os_str().as_encoded_bytes()),
-            host,
-            access,
-        )
+        Self::at(&repo_path::spelled(host), host, access)
     }
 }
 

@@ -1,7 +1,5 @@
 //! The shell guest's calls about files, beyond WASI. They reach no further than its mounts do.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt as _;
 use std::path::{Path, PathBuf};
 
@@ -73,7 +71,7 @@ pub fn add_to(linker: &mut Linker<ModuleState>) -> Result<()> {
             memory_of(&mut caller)?.write(
                 &mut caller,
                 into as usize,
-                real.as_os_str().as_bytes(),
+                real.as_os_str().as_encoded_bytes(),
             )?;
             Ok(real.as_os_str().len() as i32)
         },
@@ -93,7 +91,7 @@ fn outside(state: &ModuleState, path: &Path) -> Option<PathBuf> {
         .tools
         .as_ref()
         .filter(|tools| tools.toolbox.has_tools())?;
-    Some(OsStr::from_bytes(&repo_path::decode(path.to_str()?)).into())
+    Some(repo_path::real_path(path.to_str()?))
 }
 
 /// Where the links in `path` lead, if that is in a mount. The guest then opens it as any other path.
@@ -101,7 +99,7 @@ fn through_links(state: &ModuleState, path: &Path) -> Option<PathBuf> {
     let real = PathBuf::from(repo_path::encode(
         crate::dirs::resolve(&outside(state, path)?)
             .as_os_str()
-            .as_bytes(),
+            .as_encoded_bytes(),
     ));
     resolve(&state.mounts, &real).is_some().then_some(real)
 }

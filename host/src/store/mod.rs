@@ -67,9 +67,7 @@ fn explained(error: anyhow::Error) -> anyhow::Error {
         Some(DatabaseCorrupt | NotADatabase) => {
             "it is damaged; move history.db* away to start a new history"
         }
-        Some(DiskFull | SystemIoFailure) => {
-            "the disk may be full; free some space, as `pinfold prune` does"
-        }
+        Some(DiskFull | SystemIoFailure) => "the disk may be full; free some space",
         _ => return error,
     };
     // SQLite's errors say the same thing twice.

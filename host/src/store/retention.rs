@@ -98,12 +98,16 @@ impl History {
     /// Passes over the runs that are alive, and returns the others.
     pub fn remove(&mut self, runs: Vec<Removal>) -> Result<Vec<Removal>> {
         let mut removed = Vec::new();
+        // All the files go first: on a full disk, that makes room for the database's own writes.
+        for run in &runs {
+            if let Some(_claim) = Claim::take(&self.dirs, &run.id)? {
+                let _ = fs::remove_dir_all(run_directory(&self.dirs, &run.id));
+            }
+        }
         for run in runs {
             let Some(_claim) = Claim::take(&self.dirs, &run.id)? else {
                 continue;
             };
-            // Files first: on a full disk, that makes room for the database's own writes.
-            let _ = fs::remove_dir_all(run_directory(&self.dirs, &run.id));
             self.change(|transaction| {
                 for table in ["jobs", "attempts", "events", "requests", "artifacts"] {
                     transaction

@@ -4,10 +4,8 @@
 //! database, it is on disk before the first write, and only age removes it.
 
 use std::collections::HashSet;
-use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -91,7 +89,7 @@ impl Journal {
             header: Header {
                 version: VERSION,
                 run: run.clone(),
-                root: repo_path::encode(root.as_os_str().as_bytes()),
+                root: repo_path::spelled(root),
                 started: Moment::now().0,
             },
         };
@@ -135,7 +133,7 @@ impl Journal {
     }
 
     pub fn root(&self) -> PathBuf {
-        OsStr::from_bytes(&repo_path::decode(&self.header.root)).into()
+        repo_path::real_path(&self.header.root)
     }
 
     pub(super) fn blobs(&self) -> Blobs {

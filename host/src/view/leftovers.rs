@@ -4,10 +4,8 @@
 //! copies. Each job has its own, under its name and its grant, unless it names a workspace.
 
 use std::collections::BTreeSet;
-use std::ffi::OsStr;
 use std::fs;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -44,13 +42,13 @@ impl Handed {
 
 impl From<Handed> for String {
     fn from(handed: Handed) -> Self {
-        repo_path::encode(handed.0.as_os_str().as_bytes())
+        repo_path::spelled(&handed.0)
     }
 }
 
 impl From<String> for Handed {
     fn from(text: String) -> Self {
-        Self(OsStr::from_bytes(&repo_path::decode(&text)).into())
+        Self(repo_path::real_path(&text))
     }
 }
 

@@ -3,6 +3,14 @@ use crate::support::{Project, Started, Terminal, assert_has, assert_lacks};
 
 const SECRET: &str = "hunter2-\"correct\"-horse";
 
+#[track_caller]
+fn assert_is_not_stored(project: &Project) {
+    let state = project.home.join(".local/state");
+    Started::new(&mut project.command("grep", &["-r", "horse", state.to_str().unwrap()]))
+        .finish()
+        .exits(1);
+}
+
 #[test]
 fn a_secret_needs_trust_and_reaches_only_the_jobs_and_steps_that_name_it() {
     let workflow = "[jobs.job]\nsecrets = 'KEY'\nrun = 'echo ${#KEY}'
@@ -84,16 +92,7 @@ fn it_is_masked_in_logs_outputs_reports_and_the_store_even_when_split() {
         assert_eq!(report.job("job").document["findings"][0]["message"], "***");
         report.job("next").prints("*** >***<");
         assert_lacks(&report.finished.all(), "horse");
-        Started::new(&mut project.command(
-            "grep",
-            &[
-                "-r",
-                "horse",
-                project.home.join(".local/state").to_str().unwrap(),
-            ],
-        ))
-        .finish()
-        .exits(1);
+        assert_is_not_stored(project);
     });
 }
 
@@ -228,15 +227,6 @@ fn neither_colour_nor_an_equals_sign_hides_it_from_the_mask() {
         let report = project.run(&["--trust"]);
         assert_eq!(report.job("job").document["attempts"], 1);
         assert_lacks(&report.finished.all(), "horse");
-        Started::new(&mut project.command(
-            "grep",
-            &[
-                "-r",
-                "horse",
-                project.home.join(".local/state").to_str().unwrap(),
-            ],
-        ))
-        .finish()
-        .exits(1);
+        assert_is_not_stored(&project);
     }
 }

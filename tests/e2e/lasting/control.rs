@@ -139,12 +139,12 @@ fn show_has_each_attempt_on_a_timeline() {
         .map(|(_, event)| event)
         .collect();
     let expected = [
-        "the run started",
-        "flaky attempt 1 started",
-        "flaky attempt 1 ended: failed (exited with code 1)",
-        "flaky attempt 2 started",
-        "flaky attempt 2 ended: success",
-        "the run ended: success",
+        "the run: started",
+        "flaky: attempt 1 started",
+        "flaky: attempt 1 ended: failed (exited with code 1)",
+        "flaky: attempt 2 started",
+        "flaky: attempt 2 ended: success",
+        "the run: ended: success",
     ];
     assert_eq!(events, expected);
 }
