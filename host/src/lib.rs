@@ -12,6 +12,7 @@ mod execute;
 mod formats;
 mod git;
 mod hooks;
+mod picture;
 mod plan;
 mod policy;
 mod record;

@@ -14,6 +14,7 @@ mod limits;
 mod local;
 mod native;
 mod parity;
+mod pictures;
 mod profiles;
 mod protected;
 mod scheduling;

@@ -20,6 +20,18 @@ pub struct ShowArguments {
     /// Print the run as one JSON document
     #[arg(long)]
     json: bool,
+    /// Print the run as one page that works offline
+    #[arg(long, conflicts_with = "json")]
+    html: bool,
+    /// Write the page to this file, and not to standard output
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        requires = "html",
+        conflicts_with = "json"
+    )]
+    output: Option<std::path::PathBuf>,
 }
 
 /// No run in it is `running` whose process has gone.
@@ -52,6 +64,9 @@ pub fn load(dirs: &UserDirs, name: &str) -> Result<RunRecord> {
 
 pub fn show(arguments: &ShowArguments) -> Result<Exit> {
     let run = load(&UserDirs::from_environment()?, &arguments.run)?;
+    if arguments.html {
+        return super::graph::show_page(&run, arguments.output.as_deref());
+    }
     if arguments.json {
         Console::json(&run);
     } else {

@@ -6,6 +6,7 @@ mod background;
 mod control;
 mod doctor;
 mod exec;
+mod graph;
 mod history;
 mod hook;
 mod init;
@@ -56,6 +57,8 @@ enum Command {
     Init(init::Arguments),
     /// Check the workflow file without running anything
     Validate(validate::Arguments),
+    /// Draw the workflow without running anything
+    Graph(graph::Arguments),
     /// Make git call pinfold for the hooks that the workflow uses
     Install(install::InstallArguments),
     /// Remove pinfold's shims, and put back what they displaced
@@ -143,6 +146,7 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         Command::Exec(arguments) => exec::exec(arguments),
         Command::Init(arguments) => init::init(&arguments),
         Command::Validate(arguments) => validate::validate(&arguments),
+        Command::Graph(arguments) => graph::graph(&arguments),
         Command::Install(arguments) => install::install(&arguments),
         Command::Uninstall(arguments) => install::uninstall(&arguments),
         Command::Hook(arguments) => hook::hook(&arguments),
