@@ -83,6 +83,7 @@ impl Node {
         let profile = label::line(self.profile.as_deref().unwrap_or_default());
         match self.kind {
             NodeKind::Job => profile,
+            NodeKind::Handler if profile.is_empty() => "handler".to_owned(),
             NodeKind::Handler => format!("{profile}, handler"),
             NodeKind::Group => "generated jobs".to_owned(),
         }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::diagram::{Diagram, EdgeKind};
-use crate::record::{JobRecord, Moment, RunRecord, RunStatus};
+use crate::record::{AttemptRecord, JobRecord, Moment, RunRecord, RunStatus};
 
 pub struct Timing {
     pub start: Moment,
@@ -44,12 +44,22 @@ impl Timing {
         Some((job.started_at?, job.finished_at.unwrap_or(self.end)))
     }
 
+    /// Each attempt with its end. One that was interrupted has none, but was over by the next.
+    pub fn attempts<'a>(
+        &self,
+        job: &'a JobRecord,
+    ) -> impl Iterator<Item = (&'a AttemptRecord, Moment)> {
+        let starts = job.attempt_history.iter().map(|attempt| attempt.started_at);
+        let limits = starts.skip(1).chain([self.end]);
+        (job.attempt_history.iter().zip(limits))
+            .map(|(attempt, limit)| (attempt, attempt.finished_at.unwrap_or(limit)))
+    }
+
     /// How long some job of the critical path was running. A caller overlaps its child's jobs.
     pub fn critical_work(&self, run: &RunRecord) -> Duration {
         let (mut work, mut counted) = (Duration::ZERO, self.start);
         let jobs = self.critical_path.iter().map(|job| &run.jobs[*job]);
-        for attempt in jobs.flat_map(|job| &job.attempt_history) {
-            let end = attempt.finished_at.unwrap_or(self.end);
+        for (attempt, end) in jobs.flat_map(|job| self.attempts(job)) {
             work += counted.max(attempt.started_at).until(end);
             counted = counted.max(end);
         }

@@ -4,7 +4,7 @@ use rustix::process::Signal;
 
 use super::browser::Browser;
 use super::page_of_run;
-use crate::support::{Project, assert_has, assert_lacks};
+use crate::support::{Project, assert_has};
 
 /// A run of three jobs with a result of every kind.
 pub fn small_run() -> Project {
@@ -97,6 +97,29 @@ fn the_critical_path_goes_through_skipped_jobs_and_child_workflows() {
 }
 
 #[test]
+fn the_edges_of_a_run_keep_their_kinds() {
+    let project = Project::new(
+        r#"
+        [jobs]
+        shard = { generates = "all", run = """echo '{"one":{"run":"true"}}' > "$PINFOLD_JOBS" """ }
+        fails = { run = "exit 1", on-failure = "clean" }
+        report = { needs = [{ job = "fails", if-failed = "run" }], run = "true" }
+        clean = { run = "true" }
+        "#,
+    );
+    project.run(&[]).exits(1);
+    let browser = Browser::showing(&page_of_run(&project));
+    let links = browser.texts(".inline li");
+    for link in [
+        "✓one (generates)",
+        "✓report (even if failed)",
+        "✓clean (on failure)",
+    ] {
+        assert!(links.iter().any(|other| other == link), "{links:?}");
+    }
+}
+
+#[test]
 fn jobs_of_the_same_name_keep_their_own_edges() {
     let call = "{ uses = 'workflow:child.toml' }";
     let project = Project::with_job(&format!("steps = [{call}, {call}]"));
@@ -125,7 +148,10 @@ fn an_unfinished_run_has_a_page_and_so_has_an_interrupted_one() {
     running.finish();
     browser.show(&page_of_run(&project));
     assert_has(&browser.first("h1").text(), "interrupted");
-    assert_lacks(&browser.texts(".panel .status").concat(), "running");
+    assert_eq!(
+        browser.texts(".panel .status"),
+        ["■ cancelled", "○ pending"]
+    );
 }
 
 #[test]

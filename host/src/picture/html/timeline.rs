@@ -113,9 +113,9 @@ impl Timeline<'_> {
                     @if job.attempts > 1 {
                         line.pause x1=(self.place(start)) x2=(self.place(end)) y1="50%" y2="50%" {}
                     }
-                    @for (number, attempt) in (1..).zip(&job.attempt_history) {
+                    @for (number, (attempt, end)) in (1..).zip(timing.attempts(job)) {
                         @let verdict = Verdict::of_status(attempt.status, self.run.header.status);
-                        @let time = attempt.started_at.until(attempt.finished_at.unwrap_or(timing.end));
+                        @let time = attempt.started_at.until(end);
                         @let width = self.percent(time.max(timing.length() / 500));
                         rect.bar.(verdict.tone.class()) x=(self.place(attempt.started_at)) y="5" width=(width) height="12" rx="2" {
                             title { "attempt " (number) ": " (verdict.word) ", " (label::duration(time)) }
