@@ -41,6 +41,7 @@ pub struct Shape {
 pub struct Layout {
     pub width: f64,
     pub height: f64,
+    pub is_tall: bool,
     /// One for each shape, as wide as its column. The lanes follow.
     pub areas: Vec<Area>,
     /// The height at which lines meet each area.
@@ -91,10 +92,10 @@ impl Layout {
                 .map(|slot| slots[*slot].height + BOX_GAP)
                 .sum()
         };
-        if columns
+        let is_tall = columns
             .iter()
-            .any(|column| packed(column) > TALLEST_CENTRED)
-        {
+            .any(|column| packed(column) > TALLEST_CENTRED);
+        if is_tall {
             for slot in &mut slots {
                 (slot.port, slot.above) = (0.0, slot.above.min(LOWEST_PORT));
             }
@@ -121,6 +122,7 @@ impl Layout {
             ports: (areas.iter().zip(&slots))
                 .map(|(area, slot)| area.top + slot.above)
                 .collect(),
+            is_tall,
             areas,
             routes,
         }

@@ -2,6 +2,8 @@
 
 use super::diagram::{Diagram, NodeKind};
 
+const ZERO_WIDTH_SPACE: &str = "#8203;";
+
 pub fn draw(diagram: &Diagram) -> String {
     let mut text = "flowchart LR\n".to_owned();
     for (position, node) in diagram.nodes.iter().enumerate() {
@@ -26,8 +28,13 @@ pub fn draw(diagram: &Diagram) -> String {
 /// A quoted label is still read for Markdown, HTML, icons, formulas and directives, so all that is
 /// not known to be plain becomes an entity.
 fn escaped(line: &str) -> String {
-    let mut text = String::new();
+    let (mut text, mut previous) = (String::new(), ' ');
     for character in line.chars() {
+        // Formulas, line breaks and icons are found even after the entities are decoded.
+        if matches!((previous, character), ('$', '$') | ('\\', 'n') | (':', 'f')) {
+            text += ZERO_WIDTH_SPACE;
+        }
+        previous = character;
         let is_plain = match character {
             // The lexer finds `direction TB` anywhere on a line.
             ' ' => !text.is_empty() && !text.ends_with("direction"),

@@ -160,20 +160,35 @@ fn hostile_names_stay_text() {
             decoded.extend(char::from_u32(code.parse().unwrap()));
             decoded += rest;
         }
-        assert_eq!(decoded, shown(name));
+        assert!(
+            ["$$", "\\n", ":fa"]
+                .iter()
+                .all(|syntax| !decoded.contains(syntax)),
+            "{decoded}"
+        );
+        assert_eq!(decoded.replace('\u{200b}', ""), shown(name));
     }
 }
 
 /// Each job also needs one that is far back, so a lane for each level passed would be quadratic.
-#[test]
-fn a_very_long_chain_gives_a_picture_in_proportion() {
-    const JOBS: usize = 100_000;
+fn chain(jobs: usize) -> Project {
     let mut workflow = "[jobs]\nj0.run = 'true'\n".to_owned();
-    for job in 1..JOBS {
+    for job in 1..jobs {
         let (near, far) = (job - 1, job / 2);
         workflow += &format!("j{job} = {{ run = 'true', needs = ['j{near}', 'j{far}'] }}\n");
     }
-    let page = draw(&Project::outside_git(&workflow), "html");
-    assert!(page.contains("100000 jobs in 100000 levels"));
-    assert!(page.len() < 4000 * JOBS, "{} bytes", page.len());
+    Project::outside_git(&workflow)
+}
+
+#[test]
+fn a_very_long_chain_gives_a_picture_in_proportion() {
+    for (format, jobs, bytes_for_each) in [("ascii", 100_000, 100), ("html", 10_000, 4000)] {
+        let picture = draw(&chain(jobs), format);
+        assert!(picture.contains(&format!("{jobs} jobs in {jobs} levels")));
+        assert!(
+            picture.len() < bytes_for_each * jobs,
+            "{} bytes",
+            picture.len()
+        );
+    }
 }

@@ -16,7 +16,7 @@ const HOSTILE_NAMES: [&str; 9] = [
     "\"]; injected -> other [URL=\"x",
     "\") --> injected(\"",
     "back\\N\\l\\",
-    "&lt;b&gt; #35; `*bold*` fa:fa-bell",
+    "&lt;b&gt; #35; `*bold*` fa:fa-bell $$x$$",
     "%%{init: {}}%% direction TB",
     "two\nlines\u{1b}[31m",
     "\u{202e}desrever",

@@ -6,6 +6,7 @@ use maud::{Markup, html};
 
 use super::block::Block;
 use super::card::Density;
+use super::lines::{ARROW, paths};
 use crate::picture::bundles::Bundles;
 use crate::picture::diagram::{Diagram, Edge, EdgeKind};
 use crate::picture::layout::Layout;
@@ -14,7 +15,6 @@ const MOST_ROOMY_NODES: usize = 40;
 /// Up to this width, a graph that is shrunk to the page can still be read.
 const WIDEST_SNUG: f64 = 1550.0;
 const TALLEST_UNFOLDED: f64 = 900.0;
-const ARROW: f64 = 7.0;
 
 pub fn figure(diagram: &Diagram, critical_path: &[usize]) -> Markup {
     if diagram.nodes.is_empty() {
@@ -31,9 +31,7 @@ pub fn figure(diagram: &Diagram, critical_path: &[usize]) -> Markup {
     let layout = Layout::new(&shapes, &bundles.edges);
 
     let critical: HashSet<_> = critical_path.iter().copied().collect();
-    let mut lines: Vec<_> = (bundles.edges.iter().zip(&layout.routes))
-        .map(|(edge, route)| (edge, line(&layout, route)))
-        .collect();
+    let mut lines: Vec<_> = bundles.edges.iter().zip(paths(&layout)).collect();
     let steps: HashSet<_> = (critical_path.iter().zip(critical_path.iter().skip(1)))
         .map(|(from, to)| (bundles.of_node[*from], bundles.of_node[*to]))
         .collect();
@@ -81,22 +79,6 @@ fn usual_role(diagram: &Diagram) -> String {
     }
     let commonest = counts.into_iter().max_by_key(|(_, count)| *count);
     commonest.map(|(role, _)| role).unwrap_or_default()
-}
-
-/// Curves between the columns, and runs straight through a lane.
-fn line(layout: &Layout, route: &[usize]) -> String {
-    let Layout { areas, ports, .. } = layout;
-    let mut path = format!("M{} {}", areas[route[0]].right(), ports[route[0]]);
-    for (step, (from, to)) in (2..).zip(route.iter().zip(&route[1..])) {
-        let (start, height) = (ports[*from], ports[*to]);
-        let (from, to) = (areas[*from], areas[*to]);
-        let is_last = step == route.len();
-        let end = to.left - if is_last { ARROW } else { 0.0 };
-        let bend = (from.right() + end) / 2.0;
-        path += &format!("C{bend} {start} {bend} {height} {end} {height}");
-        path.extend((!is_last).then(|| format!("H{}", to.right())));
-    }
-    path
 }
 
 fn legend(bundles: &Bundles, has_critical_path: bool) -> Markup {

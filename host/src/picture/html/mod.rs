@@ -6,6 +6,7 @@
 mod block;
 mod card;
 mod graph;
+mod lines;
 mod output;
 mod overview;
 mod page;
