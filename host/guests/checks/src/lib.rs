@@ -32,5 +32,6 @@ pub use check::{Check, Scope};
 pub use facts::{Fact, Facts, Mode};
 pub use finding::{Finding, Level, Outcome};
 pub use options::OptionError;
+pub use pattern::NamePattern;
 pub use rule::{Basis, Request};
 pub use tags::{FileType, HEAD_LENGTH, known_tags};

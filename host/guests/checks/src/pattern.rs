@@ -96,6 +96,25 @@ impl Pattern {
     }
 }
 
+/// A regular expression in Python's dialect, for names and paths.
+pub struct NamePattern(Pattern);
+
+impl NamePattern {
+    /// Reads `pattern` as Python's `re` does.
+    ///
+    /// # Errors
+    ///
+    /// The text completes a sentence whose subject is the pattern.
+    pub fn new(pattern: &str) -> Result<Self, String> {
+        Pattern::compile(pattern, Subject::Name, false).map(Self)
+    }
+
+    /// As `re.search`. `None` if the search took too many steps to finish.
+    pub fn is_found_in(&self, name: &str) -> Option<bool> {
+        Some(self.0.find(name.as_bytes()).ok()?.is_some())
+    }
+}
+
 /// The flags that change how the pattern is read.
 #[derive(Clone, Copy)]
 struct Flags {
