@@ -30,3 +30,17 @@ pub fn prepare() {
 pub fn python_tool(name: &str) -> PathBuf {
     PREPARED.join("test-tools/python/bin").join(name)
 }
+
+pub fn node_modules() -> PathBuf {
+    PREPARED.join("test-tools/node/node_modules")
+}
+
+#[expect(dead_code)]
+pub fn node_tool(name: &str) -> PathBuf {
+    node_modules().join(".bin").join(name)
+}
+
+#[expect(dead_code)]
+pub fn docker_registry() -> PathBuf {
+    PREPARED.join("test-tools/debian/usr/bin/docker-registry")
+}
