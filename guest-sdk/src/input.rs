@@ -11,6 +11,7 @@ use serde_json::Value;
 /// A type that a handler's `with`, or a value in it, is read into. [Derive it](macro@crate::Input).
 ///
 /// The standard numbers, texts, lists and maps have it, and so do `bool`, `Option` and [`Value`].
+/// An empty `impl` takes any value, and leaves the judging to your own `Deserialize`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no schema for the plugin's manifest",
     note = "add `#[derive(Input)]` to it, or `#[input(any)]` to the field that holds it"

@@ -322,7 +322,9 @@ fn file_error(verb: &str, path: &Path, error: &io::Error) -> Error {
         ErrorKind::PermissionDenied => {
             Error::denied(format!("{tried}: it is outside the job's sandbox"))
         }
-        ErrorKind::NotFound => Error::failed(format!("{tried}: the job has no such file")),
+        ErrorKind::NotFound if verb == "read" => Error::failed(format!(
+            "{tried}: the job has no such file; one that is ignored or outside the root needs `allow.read`"
+        )),
         _ => Error::failed(format!("{tried}: {error}")),
     }
 }
