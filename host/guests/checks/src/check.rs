@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{self, Write};
 
 use crate::facts::Fact;
-use crate::finding::Outcome;
+use crate::finding::{LogLine, Outcome};
 use crate::rule::{Basis, Request, Rule, Run};
 use crate::tags::FileType;
 
@@ -88,7 +88,7 @@ impl Check {
         (self.rule.judge)(&mut run);
         let findings = run.into_findings();
         for finding in &findings {
-            writeln!(out, "{finding}")?;
+            writeln!(out, "{}", LogLine(finding))?;
         }
         Ok(Outcome { findings })
     }

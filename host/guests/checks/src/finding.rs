@@ -2,37 +2,13 @@
 
 use std::fmt::{self, Display, Write};
 
-use serde::{Deserialize, Serialize};
-
-/// Whether a finding still needs the user.
-#[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Level {
-    /// A problem that is still there.
-    Error,
-    /// A problem that the check has fixed. A fixed file has exactly one.
-    Warning,
-}
-
-/// One line of `PINFOLD_FINDINGS`.
-#[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
-pub struct Finding {
-    /// The file, relative to the root. `None` for the branch or the commit message.
-    pub path: Option<String>,
-    /// Counted from 1. `None` when the finding is about a whole file.
-    pub line: Option<usize>,
-    /// Counted from 1, in characters.
-    pub column: Option<usize>,
-    /// Whether it was fixed.
-    pub level: Level,
-    /// What is wrong. It may quote the file, but never a secret that the check looks for.
-    pub message: String,
-}
+use pinfold_guest::{Finding, Level};
 
 /// The result of running a check.
 #[derive(Clone, Debug, Default, Eq, PartialEq)]
 pub struct Outcome {
-    /// In the order of the files.
+    /// In the order of the files. An error is still there, and a warning has been fixed: a fixed file
+    /// has exactly one. A message may quote the file, but never a secret that the check looks for.
     pub findings: Vec<Finding>,
 }
 
@@ -44,15 +20,18 @@ impl Outcome {
 }
 
 /// `path:line: message` or `Fixed path: message`, always on one line.
-impl Display for Finding {
+pub(crate) struct LogLine<'a>(pub &'a Finding);
+
+impl Display for LogLine<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let place = Escaped(self.path.as_deref().unwrap_or("commit message"));
-        let message = Escaped(&self.message);
-        match (self.level, self.line) {
+        let Self(finding) = self;
+        let place = Escaped(finding.path.as_deref().unwrap_or("commit message"));
+        let message = Escaped(&finding.message);
+        match (finding.level, finding.line) {
             (Level::Warning, _) => write!(f, "Fixed {place}: {message}"),
-            (Level::Error, Some(line)) => write!(f, "{place}:{line}: {message}"),
-            (Level::Error, None) if self.path.is_some() => write!(f, "{place}: {message}"),
-            (Level::Error, None) => write!(f, "{message}"),
+            (_, Some(line)) => write!(f, "{place}:{line}: {message}"),
+            (_, None) if finding.path.is_some() => write!(f, "{place}: {message}"),
+            (_, None) => write!(f, "{message}"),
         }
     }
 }

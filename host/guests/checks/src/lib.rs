@@ -30,7 +30,7 @@ mod tree;
 pub use catalog::{Builtin, LookupError, builtins, lookup};
 pub use check::{Check, Scope};
 pub use facts::{Fact, Facts, Mode};
-pub use finding::{Finding, Level, Outcome};
+pub use finding::Outcome;
 pub use options::OptionError;
 pub use pattern::NamePattern;
 pub use rule::{Basis, Request};

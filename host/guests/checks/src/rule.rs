@@ -6,8 +6,9 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
+use pinfold_guest::{Finding, Level};
+
 use crate::facts::{Fact, Facts};
-use crate::finding::{Finding, Level};
 use crate::text;
 use crate::tree::Tree;
 
@@ -226,18 +227,10 @@ impl<'a> Run<'a> {
 }
 
 fn finding(path: Option<&str>, level: Level, problem: Problem) -> Finding {
-    let Problem {
-        line,
-        column,
-        message,
-    } = problem;
-    Finding {
-        path: path.map(str::to_owned),
-        line,
-        column,
-        level,
-        message,
-    }
+    let mut finding = Finding::new(level, problem.message);
+    finding.path = path.map(str::to_owned);
+    (finding.line, finding.column) = (problem.line, problem.column);
+    finding
 }
 
 fn judge_file(
