@@ -14,6 +14,7 @@ mod git;
 mod hooks;
 mod picture;
 mod plan;
+mod plugin;
 mod policy;
 mod record;
 mod repo_path;

@@ -90,6 +90,14 @@ pub struct Secrets {
 }
 
 impl Secrets {
+    pub fn of(values: Values) -> Result<Self> {
+        Ok(Self {
+            mask: Mask::of(values.values().map(String::as_str))?,
+            values,
+            fault: None,
+        })
+    }
+
     /// `names` are those that they are stored under, with any namespace.
     pub fn load(names: &BTreeSet<String>, checkout: &Checkout, dirs: &UserDirs) -> Self {
         let load = || {
@@ -107,12 +115,7 @@ impl Secrets {
                 })?;
                 Some((name.clone(), value))
             };
-            let values: Values = names.iter().filter_map(find).collect();
-            anyhow::Ok(Self {
-                mask: Mask::of(values.values().map(String::as_str))?,
-                values,
-                fault: None,
-            })
+            Self::of(names.iter().filter_map(find).collect())
         };
         match names.is_empty() {
             true => Self::default(),

@@ -15,6 +15,7 @@ mod local;
 mod native;
 mod parity;
 mod pictures;
+mod plugins;
 mod profiles;
 mod protected;
 mod scheduling;

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 
+use super::document::Document;
 use super::history::{self, LAST, position_of};
 use super::{Exit, background};
 use crate::dirs::UserDirs;
@@ -19,9 +20,8 @@ pub struct WaitArguments {
     /// An id, the start of one, or `last`
     #[arg(default_value = LAST)]
     run: String,
-    /// Print the result as one JSON document
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    document: Document,
 }
 
 #[derive(clap::Args)]
@@ -79,7 +79,7 @@ pub fn wait(arguments: &WaitArguments) -> Result<Exit> {
     let (dirs, mut history, run) = open(&arguments.run)?;
     let run = wait_for(&mut history, &run.header.id, None)?;
     background::mark_as_told(&dirs, &run.header.id);
-    Ok(history::report(&run, arguments.json))
+    history::report(&run, arguments.document)
 }
 
 pub fn cancel(arguments: &CancelArguments) -> Result<Exit> {

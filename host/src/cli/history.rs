@@ -2,10 +2,11 @@
 
 use anyhow::{Context, Result};
 
+use super::document::Document;
 use super::{Exit, project};
 use crate::dirs::UserDirs;
 use crate::record::{RunHeader, RunRecord};
-use crate::report::{Console, summary};
+use crate::report::{Console, findings, summary};
 use crate::store::History;
 use crate::text::list;
 use crate::workflow::FailMode;
@@ -17,11 +18,10 @@ pub struct ShowArguments {
     /// An id, the start of one, or `last`
     #[arg(default_value = LAST)]
     run: String,
-    /// Print the run as one JSON document
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    document: Document,
     /// Print the run as one page that works offline
-    #[arg(long, conflicts_with = "json")]
+    #[arg(long, conflicts_with_all = ["json", "format"])]
     html: bool,
     /// Write the page to this file, and not to standard output
     #[arg(
@@ -29,7 +29,7 @@ pub struct ShowArguments {
         long,
         value_name = "FILE",
         requires = "html",
-        conflicts_with = "json"
+        conflicts_with_all = ["json", "format"]
     )]
     output: Option<std::path::PathBuf>,
 }
@@ -67,15 +67,15 @@ pub fn show(arguments: &ShowArguments) -> Result<Exit> {
     if arguments.html {
         return super::graph::show_page(&run, arguments.output.as_deref());
     }
-    if arguments.json {
-        Console::json(&run);
+    if arguments.document.is_wanted() {
+        arguments.document.print(&run)?;
     } else {
         Console::Stdout.print(
             &[
                 summary::of_header(&run.header),
                 summary::timeline(&run),
-                summary::findings(&run),
-                summary::of_run(&run),
+                findings::in_full(&run),
+                summary::of_jobs(&run),
             ]
             .concat(),
         );
@@ -98,10 +98,8 @@ pub fn position_of(run: &RunRecord, name: &str) -> Result<usize> {
 }
 
 /// Prints how a run has ended, and gives the exit code for that.
-pub fn report(run: &RunRecord, json: bool) -> Exit {
-    Console::beside_json(json).print(&summary::of_run(run));
-    if json {
-        Console::json(run);
-    }
-    Exit::after(run.header.status, FailMode::Abort)
+pub fn report(run: &RunRecord, document: Document) -> Result<Exit> {
+    document.console().print(&summary::of_run(run));
+    document.print(run)?;
+    Ok(Exit::after(run.header.status, FailMode::Abort))
 }

@@ -16,7 +16,7 @@ use crate::execute::{Options, Setting, Trigger};
 use crate::formats;
 use crate::hooks::{pushed_commits, run_earlier_hook};
 use crate::plan::{Choice, Focus, Hold};
-use crate::record::{JobStatus, RunRecord};
+use crate::record::{JobRecord, JobStatus, RunRecord};
 use crate::repo_path::{self, spelled};
 use crate::report::{Console, Verbosity};
 use crate::text::{count, is_true, nearest};
@@ -154,7 +154,10 @@ fn run_jobs(hook: Hook, arguments: &Arguments, input: Option<Bytes>) -> Result<E
         if arguments.json {
             Console::json(&record);
         }
-        let has_lapsed = announce_blocked(&session, &record);
+        // Whoever trusts a repository relies on its checks, fetched or not.
+        let has_lapsed = announce_blocked(&session, &record)
+            || (matches!(trust.stance, Stance::Trusted | Stance::Always)
+                && record.jobs.iter().any(JobRecord::awaits_fetch));
         match exit {
             Exit::SUCCESS | Exit::BLOCKED if has_lapsed => return Ok(Exit::BLOCKED),
             Exit::SUCCESS | Exit::BLOCKED
@@ -198,14 +201,14 @@ fn announce_blocked(session: &Session<'_>, record: &RunRecord) -> bool {
     let blocked = record
         .jobs
         .iter()
-        .filter(|job| job.status == JobStatus::Blocked)
+        .filter(|job| job.status == JobStatus::Blocked && !job.awaits_fetch())
         .count();
     if lapsed > 0 {
         Console::notice(&format!(
             "{} changed since you trusted this repository; `pinfold trust` shows how",
             count(lapsed, "job")
         ));
-    } else if blocked > 0 {
+    } else if blocked > 0 && session.lacks_trust() {
         Console::notice(&format!(
             "{} did not run for lack of trust; `pinfold trust` shows what is asked for",
             count(blocked, "job")

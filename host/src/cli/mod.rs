@@ -5,13 +5,16 @@ mod artifacts;
 mod background;
 mod control;
 mod doctor;
+mod document;
 mod exec;
+mod fetch;
 mod graph;
 mod history;
 mod hook;
 mod init;
 mod install;
 mod logs;
+mod plugin;
 mod project;
 mod prune;
 mod recipe;
@@ -59,6 +62,11 @@ enum Command {
     Validate(validate::Arguments),
     /// Draw the workflow without running anything
     Graph(graph::Arguments),
+    /// Download the workflow's plugins, pin them in pinfold.lock, and compile ahead
+    Fetch(fetch::Arguments),
+    /// Write, build, test, inspect and publish plugins
+    #[command(subcommand)]
+    Plugin(plugin::Command),
     /// Make git call pinfold for the hooks that the workflow uses
     Install(install::InstallArguments),
     /// Remove pinfold's shims, and put back what they displaced
@@ -147,6 +155,8 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         Command::Init(arguments) => init::init(&arguments),
         Command::Validate(arguments) => validate::validate(&arguments),
         Command::Graph(arguments) => graph::graph(&arguments),
+        Command::Fetch(arguments) => fetch::fetch(&arguments),
+        Command::Plugin(command) => plugin::plugin(&command),
         Command::Install(arguments) => install::install(&arguments),
         Command::Uninstall(arguments) => install::uninstall(&arguments),
         Command::Hook(arguments) => hook::hook(&arguments),

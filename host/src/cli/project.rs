@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use crate::config::Config;
 use crate::dirs::UserDirs;
 use crate::execute::Setting;
-use crate::formats::{self, FILE_NAME, Reading};
+use crate::formats::{self, FILE_NAME, Manifests, Parsed, Reading};
 use crate::git::{Checkout, nearest_work_tree};
 use crate::report::{Console, problems};
 use crate::workflow::Workflow;
@@ -74,10 +74,14 @@ impl FileArgument {
 
     /// The file, and the jobs' root.
     pub fn read(&self) -> Result<(Reading, PathBuf)> {
+        self.read_with(Manifests::Checked)
+    }
+
+    pub fn read_with(&self, manifests: Manifests) -> Result<(Reading, PathBuf)> {
         if let Some(file) = &self.file {
             let root = top()?;
             return Ok((
-                formats::read(file, file.display().to_string(), &root)?,
+                formats::read_with(file, file.display().to_string(), &root, manifests)?,
                 root,
             ));
         }
@@ -92,7 +96,7 @@ impl FileArgument {
         let root = file.parent().unwrap_or(&here).to_owned();
         let levels = here.components().count() - root.components().count();
         Ok((
-            formats::read(&file, "../".repeat(levels) + FILE_NAME, &root)?,
+            formats::read_with(&file, "../".repeat(levels) + FILE_NAME, &root, manifests)?,
             root,
         ))
     }
@@ -102,6 +106,11 @@ impl FileArgument {
 pub fn accept(reading: Reading) -> Option<Workflow> {
     Console::Stderr.print(&problems::render(&reading.source, &reading.problems));
     reading.workflow
+}
+
+pub fn accept_parsed<T>(parsed: Parsed<T>) -> Option<T> {
+    Console::Stderr.print(&problems::render(&parsed.source, &parsed.problems));
+    parsed.content
 }
 
 pub fn setting(root: &Path) -> Result<Setting> {

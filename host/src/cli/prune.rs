@@ -9,6 +9,7 @@ use serde_json::json;
 use super::{Exit, history, project};
 use crate::config::Config;
 use crate::dirs::UserDirs;
+use crate::plugin::Cache;
 use crate::record::RunStatus;
 use crate::report::Console;
 use crate::store::Retention;
@@ -57,12 +58,19 @@ pub fn prune(arguments: &Arguments) -> Result<Exit> {
     let candidates: HashSet<_> = candidates.map(|run| run.id.0).collect();
     let mut runs = history.beyond(retention, 0)?;
     runs.retain(|run| candidates.contains(&run.id.0));
+    let cache = Cache::of(&dirs);
+    let plugins = cache.unused();
     if !arguments.dry_run {
+        plugins
+            .iter()
+            .try_for_each(|plugin| cache.remove(plugin.sha256))?;
         runs = history.remove(runs)?;
         history.compact()?;
     }
     if arguments.json {
-        Console::json(&json!({ "removed": runs, "dry_run": arguments.dry_run }));
+        Console::json(
+            &json!({ "removed": runs, "plugins": plugins, "dry_run": arguments.dry_run }),
+        );
     } else {
         let megabytes = runs.iter().map(|run| run.bytes).sum::<u64>() as f64 / 1e6;
         let verb = if arguments.dry_run {
@@ -74,6 +82,12 @@ pub fn prune(arguments: &Arguments) -> Result<Exit> {
             "{verb} {} ({megabytes:.1} MB)",
             count(runs.len(), "run")
         ));
+        if !plugins.is_empty() {
+            let plugins = count(plugins.len(), "fetched plugin");
+            Console::Stdout.say(&format!(
+                "{verb} {plugins} that nothing has used for 30 days"
+            ));
+        }
     }
     Ok(Exit::SUCCESS)
 }

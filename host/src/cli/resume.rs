@@ -5,6 +5,7 @@ use std::num::NonZeroUsize;
 use anyhow::{Context, Result, bail};
 
 use super::background::{self, Handover};
+use super::document::Document;
 use super::history::{self, LAST};
 use super::recipe::Recipe;
 use super::run::carry_out;
@@ -32,9 +33,8 @@ pub struct Arguments {
     /// How many jobs may run at once [default: as before]
     #[arg(short = 'j', long = "jobs", value_name = "N")]
     slots: Option<NonZeroUsize>,
-    /// Print the result as one JSON document
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    document: Document,
 }
 
 /// A run's surroundings as they are now.
@@ -86,7 +86,7 @@ pub fn resume(arguments: &Arguments) -> Result<Exit> {
     };
     if run.header.status == RunStatus::Success {
         Console::notice(&format!("run {id} has succeeded, so nothing is left to do"));
-        return Ok(history::report(&run, arguments.json));
+        return history::report(&run, arguments.document);
     }
     let Recalled {
         mut recipe,
@@ -124,7 +124,7 @@ pub fn resume(arguments: &Arguments) -> Result<Exit> {
         session,
         Start::Resumed(claim, run),
         Verbosity::Failures,
-        arguments.json,
+        arguments.document,
     )
 }
 

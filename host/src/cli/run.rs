@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
+use super::document::Document;
 use super::project::{self, FileArgument};
 use super::recipe::{Recipe, skipped_beside};
 use super::session::Session;
@@ -12,7 +13,7 @@ use super::{Exit, can_ask, confirm};
 use crate::dirs;
 use crate::execute::Start;
 use crate::git::Checkout;
-use crate::plan::{Choice, Focus, PlannedJob};
+use crate::plan::{Choice, Focus};
 use crate::repo_path::{RepoPath, spelled};
 use crate::report::{self, Console, Verbosity};
 use crate::text::{list, nearest};
@@ -53,14 +54,13 @@ pub struct Arguments {
     #[arg(long)]
     fail_fast: bool,
     /// Show what would run, and run nothing
-    #[arg(long)]
+    #[arg(long, conflicts_with = "format")]
     dry_run: bool,
     /// On a terminal, also show the output of jobs that succeed
     #[arg(short, long)]
     verbose: bool,
-    /// Print the result as one JSON document
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    document: Document,
     /// Arguments for the jobs, as git would give them to a hook
     #[arg(last = true, value_name = "ARG")]
     arguments: Vec<String>,
@@ -108,14 +108,14 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     session.apply_stored_trust(arguments.trust)?;
     if arguments.dry_run {
         session.choose_background();
-        match arguments.json {
+        match arguments.document.is_wanted() {
             true => Console::json(&report::plan::as_json(&session.plan)),
             false => Console::Stdout.print(&report::plan::render(&session.plan)),
         }
         return Ok(Exit::SUCCESS);
     }
     let start = session.new_run()?;
-    carry_out(session, start, verbosity, arguments.json)
+    carry_out(session, start, verbosity, arguments.document)
 }
 
 /// For a run that the user has started or resumed by hand.
@@ -123,11 +123,11 @@ pub fn carry_out(
     mut session: Session<'_>,
     start: Start,
     verbosity: Verbosity,
-    json: bool,
+    document: Document,
 ) -> Result<Exit> {
     session.options.may_prompt = can_ask();
     // Before the conditions run, while Ctrl-C at the prompt still ends the process.
-    if session.plan.jobs.iter().any(PlannedJob::is_blocked) && can_ask() {
+    if session.lacks_trust() && can_ask() {
         Console::Stderr.print(&report::trust::of_blocked(&session.plan));
         if confirm("Allow this, for this run?")? {
             session.grant_once()?;
@@ -136,15 +136,13 @@ pub fn carry_out(
     if !session.ask_conditions()? {
         return Ok(Exit::INTERRUPTED);
     }
-    let (record, exit) = session.execute(start, Console::beside_json(json), verbosity)?;
-    if exit == Exit::BLOCKED {
+    let (record, exit) = session.execute(start, document.console(), verbosity)?;
+    if exit == Exit::BLOCKED && session.lacks_trust() {
         Console::notice(
             "some jobs need trust; `pinfold trust` shows and grants what they ask for, and --trust grants it for one run",
         );
     }
-    if json {
-        Console::json(&record);
-    }
+    document.print(&record)?;
     Ok(exit)
 }
 

@@ -79,6 +79,10 @@ impl<'a> Session<'a> {
         self.apply_trust(&Store::of(&self.setting.checkout, &self.setting.dirs).load()?)
     }
 
+    pub fn lacks_trust(&self) -> bool {
+        self.plan.jobs.iter().any(PlannedJob::is_blocked)
+    }
+
     /// Returns false if the user interrupted them.
     pub fn ask_conditions(&mut self) -> Result<bool> {
         ask_conditions(&mut self.plan, &self.subject, self.setting, &self.options)
@@ -215,6 +219,13 @@ impl<'a> Session<'a> {
             Console::notice(
                 "the changes of an untrusted repository's hook wait; `pinfold apply --dry-run` shows them, and `pinfold apply` takes them",
             );
+        }
+        let unfetched = record.jobs.iter().filter(|job| job.awaits_fetch()).count();
+        if unfetched > 0 {
+            Console::notice(&format!(
+                "{} did not run, since a run downloads nothing; `pinfold fetch` names the hosts, and then does",
+                count(unfetched, "job")
+            ));
         }
         if status == RunStatus::Failed && self.plan.settings.fail_mode == FailMode::Warn {
             Console::notice(&format!(

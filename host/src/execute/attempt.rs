@@ -152,7 +152,7 @@ impl Attempt<'_> {
         let job = &self.planned.job;
         if self.planned.works_in_place
             || !capabilities.native_tools
-            || !job.actions().any(Action::is_script)
+            || !job.actions().any(Action::may_start_tools)
         {
             return Ok(None);
         }

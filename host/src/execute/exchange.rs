@@ -1,12 +1,13 @@
 //! The files through which a job is given its input and gives back outputs, findings and jobs.
 
 use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::fs;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::record::{Finding, Outputs};
@@ -15,6 +16,7 @@ use crate::text::Mask;
 use crate::units::ByteSize;
 use crate::view::{Scratch, Spelling, Tree};
 
+pub const PROTOCOL_VERSION: u32 = 1;
 const INPUT: (&str, &str) = ("PINFOLD_INPUT", "input.json");
 const OUTPUT: (&str, &str) = ("PINFOLD_OUTPUT", "output");
 const FINDINGS: (&str, &str) = ("PINFOLD_FINDINGS", "findings.jsonl");
@@ -22,12 +24,16 @@ const JOBS: (&str, &str) = ("PINFOLD_JOBS", "jobs.json");
 
 #[derive(Serialize)]
 pub struct Input<'a> {
+    /// [`PROTOCOL_VERSION`].
+    pub version: u32,
     pub with: &'a Value,
     pub files: &'a [RepoPath],
     pub event: &'a str,
     pub args: &'a [String],
     pub matrix: &'a Value,
     pub needs: &'a Value,
+    /// The names of the variables that hold them.
+    pub secrets: BTreeSet<&'a String>,
     pub attempt: u32,
     /// Only for handlers.
     #[serde(skip_serializing_if = "Value::is_null")]
@@ -35,6 +41,15 @@ pub struct Input<'a> {
     /// Only for built-ins.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub facts: Option<&'a pinfold_checks::Facts>,
+}
+
+/// A line of `PINFOLD_FINDINGS`.
+#[derive(Deserialize)]
+pub struct Reported {
+    #[serde(flatten)]
+    pub finding: Finding,
+    /// False keeps its source line out of every report.
+    pub quote: Option<bool>,
 }
 
 /// A limit on one of the files, for all the job's steps together.
@@ -128,7 +143,7 @@ impl Exchange {
         self.parsed(OUTPUT, &self.outputs, |text| parse_outputs(text, mask))
     }
 
-    pub fn findings(&self) -> Result<Vec<Finding>> {
+    pub fn findings(&self) -> Result<Vec<Reported>> {
         self.parsed(FINDINGS, &self.findings, parse_findings)
     }
 
@@ -196,7 +211,7 @@ fn parse_outputs(text: &str, mask: &Mask) -> Result<Outputs> {
     pairs.collect()
 }
 
-fn parse_findings(text: &str) -> Result<Vec<Finding>> {
+fn parse_findings(text: &str) -> Result<Vec<Reported>> {
     let parse = |(number, line)| {
         serde_json::from_str(line)
             .with_context(|| format!("line {number} is not a JSON object with a `message`"))

@@ -1,23 +1,25 @@
 //! Maps a job's capabilities onto what a WebAssembly guest is given: preopens, variables, arguments.
 
 use std::fs::File;
-use std::io::{IsTerminal, Read};
-use std::path::Path;
+use std::io::{self, Cursor, IsTerminal};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail};
 
 use super::attempt::Stage;
 use super::grants::{Grants, copy_into_home};
 use super::invocation::{as_argument, batches, run_batches};
 use super::task::Task;
+use super::tools;
 use super::variables::{Places, variables};
+use crate::digest::Digest;
 use crate::dirs;
+use crate::plugin::{Cache, FETCH_ADVICE, Manifest, Module, Plugin, Source, check_digest};
 use crate::repo_path::RepoPath;
 use crate::sandbox::{self, Access, Guest, Halt, Input, Launch, Mount, Program, Toolbox};
 use crate::units::TimeSpan;
-use crate::workflow::Action;
+use crate::workflow::{Action, PluginCall};
 
 /// A short `timeout` is meant for the job's work, and leaves this much for its first compile.
 const LEAST_COMPILE_TIME: TimeSpan = TimeSpan(Duration::from_secs(10));
@@ -67,7 +69,7 @@ impl<'a> GuestJob<'a> {
         })
     }
 
-    /// Only the shell has a `toolbox`.
+    /// A built-in has no `toolbox`.
     pub async fn run(&self, toolbox: Option<&Arc<Toolbox>>) -> Result<i32, Halt> {
         let Task {
             attempt,
@@ -87,19 +89,20 @@ impl<'a> GuestJob<'a> {
             Action::Shell(script) => batches(files, script.takes_files()),
             _ => vec![files.as_slice()],
         };
+        let workbench = toolbox.map(|toolbox| Arc::new(tools::workbench(self.task, toolbox)));
         let run_one = async |batch: &[RepoPath]| {
             let launch = Launch {
                 arguments: self.arguments(batch),
                 environment: &self.environment,
                 mounts: &self.mounts,
-                toolbox,
+                workbench: workbench.clone(),
                 network: &capabilities.network,
                 limits: capabilities.limits,
                 budget: attempt.budget(),
                 input: match self.task.input()? {
                     // The shell's tools read their input before they look at their arguments, so
                     // on a terminal `sort FILE` would wait for the user.
-                    Input::Inherited if toolbox.is_some() && std::io::stdin().is_terminal() => {
+                    Input::Inherited if step.action.is_script() && io::stdin().is_terminal() => {
                         Input::Nothing
                     }
                     input => input,
@@ -126,7 +129,7 @@ impl<'a> GuestJob<'a> {
                 words.swap(0, 1);
                 words
             }
-            Action::Wasm { path, args, .. } => {
+            Action::Wasm { path, args } => {
                 let expanded = args
                     .iter()
                     .zip(values)
@@ -142,6 +145,12 @@ impl<'a> GuestJob<'a> {
                     .into_iter()
                     .chain(expanded)
                     .collect()
+            }
+            Action::Plugin(PluginCall {
+                plugin, handler, ..
+            }) => {
+                let name = plugin.path().map_or(plugin.name.as_str(), RepoPath::name);
+                vec![name.to_owned(), handler.clone()]
             }
             Action::Builtin(builtin) => vec!["checks".to_owned(), builtin.id.to_owned()],
             Action::Child(_) | Action::Approval(_) | Action::Gate(_) => Vec::new(),
@@ -167,9 +176,10 @@ fn load_guest(task: &Task<'_>) -> Result<Guest> {
         Action::Builtin(_) => {
             return run.engine()?.load(&Program::Checks, &task.brake, &announce);
         }
-        Action::Wasm { path, .. } => (
-            path.to_string(),
-            open_module(path, &stage.directory, &run.setting.checkout.root),
+        Action::Wasm { path, .. } => (path.to_string(), open_module(path, task)),
+        Action::Plugin(call) => (
+            call.plugin.source.to_string(),
+            open_plugin(&call.plugin, task),
         ),
         Action::UserModule(path) => (path.display().to_string(), dirs::open_regular(path)),
         other => bail!("{other} is no module"),
@@ -183,13 +193,12 @@ fn load_guest(task: &Task<'_>) -> Result<Guest> {
             own.max(LEAST_COMPILE_TIME).min(limits.timeout)
         });
     let file = file.with_context(|| format!("cannot read the module {name}"))?;
-    ensure!(
-        file.metadata()?.len() <= limits.size.0,
-        "{name} is above the size limit of {} for modules; compile.size in config.toml sets it",
-        limits.size
-    );
-    let mut bytes = Vec::new();
-    file.take(limits.size.0).read_to_end(&mut bytes)?;
+    let bytes =
+        Module::bytes_of(file, limits.size).with_context(|| format!("cannot use {name}"))?;
+    if let Action::Plugin(call) = &task.step.action {
+        check_call(call, &bytes, &task.with)
+            .with_context(|| format!("cannot call the plugin `{}`", call.plugin.name))?;
+    }
     run.engine()?.load(
         &Program::Foreign {
             name: &name,
@@ -201,8 +210,32 @@ fn load_guest(task: &Task<'_>) -> Result<Guest> {
     )
 }
 
+/// These very bytes are judged, since an earlier job may have built them after the workflow was read.
+fn check_call(call: &PluginCall, module: &[u8], with: &serde_json::Value) -> Result<()> {
+    if let Some(pin) = call.plugin.pin {
+        check_digest("its copy in the cache", pin, Digest::of(module))
+            .map_err(|error| anyhow!("{error}; {FETCH_ADVICE}"))?;
+    }
+    Manifest::of(Cursor::new(module))?
+        .map_or(Ok(()), |manifest| manifest.check_call(&call.handler, with))
+}
+
+fn open_plugin(plugin: &Plugin, task: &Task<'_>) -> io::Result<File> {
+    let cache = Cache::of(&task.attempt.run.setting.dirs);
+    match &plugin.source {
+        Source::Path(path) => open_module(path, task),
+        Source::File(path) => dirs::open_regular(path),
+        Source::Url(..) | Source::Oci(..) => plugin
+            .pin
+            .filter(|_| !plugin.is_unfetched())
+            .and_then(|pin| cache.open(pin).ok())
+            .ok_or_else(|| io::Error::other(format!("it is not fetched; {FETCH_ADVICE}"))),
+    }
+}
+
 /// From the view, or else from the work tree: a built module is usually ignored by git.
-fn open_module(path: &RepoPath, view: &Path, root: &Path) -> std::io::Result<File> {
-    dirs::open_regular_below(view, path.as_str().as_ref())
+fn open_module(path: &RepoPath, task: &Task<'_>) -> io::Result<File> {
+    let root = &task.attempt.run.setting.checkout.root;
+    dirs::open_regular_below(&task.stage.directory, path.as_str().as_ref())
         .or_else(|_| dirs::open_regular_below(root, path.to_os_string().as_ref()))
 }

@@ -21,6 +21,7 @@ mod progress;
 mod relay;
 mod results;
 mod signals;
+mod source_lines;
 mod steps;
 mod task;
 mod tools;
@@ -28,6 +29,7 @@ mod variables;
 mod watchdog;
 mod wind_up;
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::num::NonZeroUsize;
 use std::sync::atomic::AtomicUsize;
@@ -78,6 +80,14 @@ pub struct Options {
     pub skipped: Vec<String>,
     /// An approval may be asked for at the terminal.
     pub may_prompt: bool,
+    pub rehearsal: Option<Rehearsal>,
+}
+
+/// A job is tried alone: its needs and secrets are made up, and the jobs that it generates are only checked.
+#[derive(Clone)]
+pub struct Rehearsal {
+    pub needs: serde_json::Value,
+    pub secrets: BTreeMap<String, String>,
 }
 
 impl Options {
@@ -176,9 +186,7 @@ impl Run<'_> {
     }
 
     fn engine(&self) -> Result<&Engine> {
-        let engine = self
-            .engine
-            .get_or_init(|| Engine::new(self.setting.dirs.cache.join("compiled")));
+        let engine = self.engine.get_or_init(|| Engine::of(&self.setting.dirs));
         engine
             .as_ref()
             .map_err(|error| anyhow!("cannot start wasmtime: {error:#}"))
@@ -224,7 +232,10 @@ pub fn execute(
             config.cache.size,
         )?,
         ledger: ledger.into(),
-        secrets: Secrets::load(&secrets.collect(), checkout, dirs),
+        secrets: match &options.rehearsal {
+            Some(rehearsal) => Secrets::of(rehearsal.secrets.clone())?,
+            None => Secrets::load(&secrets.collect(), checkout, dirs),
+        },
         slots: Semaphore::new(options.slots().get().min(Semaphore::MAX_PERMITS)),
         kept: Default::default(),
         offspring: AtomicUsize::new(0),

@@ -42,6 +42,11 @@ impl Run<'_> {
         };
         let mut plan = Plan::new(choice, contexts, self.subject, &self.setting.checkout)?;
         plan.skip_named(&self.options.skipped);
+        if self.options.rehearsal.is_some() {
+            for planned in &mut plan.jobs {
+                planned.skip(Some("only its generator is being tested".to_owned()));
+            }
+        }
         ensure!(
             ask_conditions(&mut plan, self.subject, self.setting, self.options)?,
             "the run was interrupted"

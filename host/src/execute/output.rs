@@ -83,10 +83,10 @@ impl JobOutput {
             unfinished_line: String::new(),
         };
         let log = match run.options.purpose {
-            Purpose::Jobs => {
+            Purpose::Jobs if run.options.rehearsal.is_none() => {
                 LogWriter::new(&run.setting.dirs, run.id, attempt.position, attempt.number)
             }
-            Purpose::Conditions => LogWriter::Closed,
+            Purpose::Jobs | Purpose::Conditions => LogWriter::Closed,
         };
         Self {
             job: attempt.name.clone(),

@@ -9,6 +9,7 @@ use pinfold_checks::{Check, Facts};
 use serde_json::Value;
 
 use super::attempt::{Attempt, Stage};
+use super::exchange::Reported;
 use super::guest::GuestJob;
 use super::invocation::as_argument;
 use super::local::LocalJob;
@@ -16,13 +17,14 @@ use super::message::Message;
 use super::outcome::Outcome;
 use super::output::renamer;
 use super::progress::Ending;
+use super::source_lines;
 use super::variables::Places;
 use super::watchdog::Watchdog;
 use super::wind_up::Site;
 use super::{Streams, builtin, exchange, tools};
 use crate::record::Outputs;
 use crate::repo_path::{RepoPath, spelled};
-use crate::sandbox::{Brake, Halt, Input};
+use crate::sandbox::{Brake, Halt, Input, Toolbox};
 use crate::view::Tenancy;
 use crate::workflow::{Action, Contexts, Place, Script, Shell, Step, text_of};
 
@@ -106,12 +108,15 @@ impl<'a> Task<'a> {
             ));
         }
         let input = exchange::Input {
+            version: exchange::PROTOCOL_VERSION,
             with: &task.with,
             files: &task.files,
             event: &attempt.run.plan.event,
             args: &task.arguments,
             matrix: contexts.get("matrix"),
-            needs: contexts.get("needs"),
+            needs: (attempt.run.options.rehearsal.as_ref())
+                .map_or(contexts.get("needs"), |rehearsal| &rehearsal.needs),
+            secrets: job.secrets.iter().chain(&step.secrets).collect(),
             attempt: attempt.number,
             failure: contexts.get("failure"),
             facts: task.check.as_ref().map(|(_, facts)| facts),
@@ -222,32 +227,36 @@ impl<'a> Task<'a> {
                     .map_or(Ok(()), |git| git.make())?;
                 watch().guard(LocalJob(self).run(script))
             }
-            (Action::Shell(script), Place::Sandbox(_)) => {
-                let guest = (attempt.planned.job.shell == Shell::Builtin)
-                    .then(|| GuestJob::load(self))
-                    .transpose()?;
-                let toolbox = tools::toolbox(attempt, self.stage, site);
-                let work = async {
-                    match &guest {
-                        Some(guest) => guest.run(Some(&toolbox)).await,
-                        None => tools::run_in_bash(script, self, &toolbox).await,
-                    }
-                };
-                watch().guard(toolbox.oversee(
-                    &self.brake,
-                    attempt.budget().map(|budget| budget.memory.share()),
-                    work,
-                ))
-            }
             (Action::Builtin(_), Place::Local) => {
                 watch().guard(async { builtin::run_natively(self) })
             }
-            _ => {
+            (Action::Builtin(_), Place::Sandbox(_)) => {
                 let guest = GuestJob::load(self)?;
                 watch().guard(guest.run(None))
             }
+            (Action::Shell(script), _) if attempt.planned.job.shell == Shell::Bash => self
+                .with_tools(site, watch(), async |toolbox| {
+                    tools::run_in_bash(script, self, toolbox).await
+                }),
+            _ => {
+                let guest = GuestJob::load(self)?;
+                self.with_tools(site, watch(), async |toolbox| {
+                    guest.run(Some(toolbox)).await
+                })
+            }
         };
         code.map(Performed::Exited)
+    }
+
+    fn with_tools(
+        &self,
+        site: &Site,
+        watchdog: Watchdog,
+        work: impl AsyncFnOnce(&Arc<Toolbox>) -> Result<i32, Halt>,
+    ) -> Result<i32, Halt> {
+        let toolbox = tools::toolbox(self.attempt, self.stage, site);
+        let share = self.attempt.budget().map(|budget| budget.memory.share());
+        watchdog.guard(toolbox.oversee(&self.brake, share, work(&toolbox)))
     }
 
     /// Takes in the findings and jobs that it has written, and returns its outputs.
@@ -262,14 +271,27 @@ impl<'a> Task<'a> {
             String::from_utf8_lossy(&renamer(self.attempt, directory, home).whole(text.as_bytes()))
                 .into_owned()
         };
-        let from_the_root = |path: String| match self.workdir {
-            Some(workdir) if !path.starts_with('/') => format!("{}/{path}", workdir.as_str()),
-            _ => path,
+        let from_the_root = |path: String| {
+            let path = match self.step.action.is_script() {
+                true => &path,
+                // A module has its working directory at `/`.
+                false => path.trim_start_matches('/'),
+            };
+            match self.workdir {
+                Some(workdir) if !path.starts_with('/') => format!("{}/{path}", workdir.as_str()),
+                _ => path.to_owned(),
+            }
         };
         let (kept, mask) = (&self.attempt.run.kept, &self.attempt.run.secrets.mask);
         let mut outputs = Value::Object(exchange.outputs(mask)?);
         mask.hide_in_json(&mut outputs);
-        let findings = exchange.findings()?;
+        let mut findings = exchange.findings()?;
+        for Reported { finding, .. } in &mut findings {
+            finding.path =
+                (finding.path.take()).map(|path| from_the_root(as_the_user_knows_it(&path)));
+            finding.message = as_the_user_knows_it(&finding.message);
+        }
+        let findings = source_lines::quoted(findings, self);
         kept.admit_text(
             findings
                 .iter()
@@ -278,16 +300,11 @@ impl<'a> Task<'a> {
                         + finding.message.len()
                         + finding.level.len()
                         + finding.path.as_ref().map_or(0, String::len)
+                        + finding.source.as_ref().map_or(0, String::len)
                 })
                 .sum(),
         )?;
-        for mut finding in findings {
-            finding.path = finding
-                .path
-                .map(|path| from_the_root(as_the_user_knows_it(&path)));
-            finding.message = as_the_user_knows_it(&finding.message);
-            outcome.details.findings.push(finding);
-        }
+        outcome.details.findings.extend(findings);
         if let Some(mut document) = exchange.jobs()? {
             mask.hide_in(&mut document);
             kept.admit_text(document.len())?;

@@ -11,25 +11,38 @@ use super::wind_up::Site;
 use crate::git::{Repository, program_outside_repository};
 use crate::repo_path::{RepoPath, spelled};
 use crate::sandbox::native::{Confinement, Limits};
-use crate::sandbox::{Halt, Output, Request, Stream, ToolInput, Toolbox};
+use crate::sandbox::{Halt, Output, Request, Stream, ToolInput, Toolbox, Workbench};
 use crate::units::ByteSize;
 use crate::view::Tenancy;
-use crate::workflow::Script;
+use crate::workflow::{Place, Script};
 
 pub fn toolbox(attempt: &Attempt<'_>, stage: &Stage, site: &Site) -> Arc<Toolbox> {
     let git = site.tenancy().and_then(Tenancy::git);
-    let confinement = stage
-        .capabilities
-        .native_tools
-        .then(|| confinement(attempt, stage, site));
+    let is_local = attempt.planned.job.place == Place::Local;
+    let confinement =
+        (stage.capabilities.native_tools && !is_local).then(|| confinement(attempt, stage, site));
     let prepare = move || git.as_ref().map_or(Ok(()), |git| git.make());
-    Toolbox::new(
+    let toolbox = Toolbox::new(
         confinement,
         (attempt.planned.standing, attempt.planned.works_in_place),
         stage.denials.clone(),
         prepare,
-    )
-    .into()
+    );
+    Arc::new(if is_local {
+        toolbox.unconfined()
+    } else {
+        toolbox
+    })
+}
+
+pub fn workbench(task: &Task<'_>, toolbox: &Arc<Toolbox>) -> Workbench {
+    let (fixed, real) = (Places::fixed(), Places::as_on_the_host(task));
+    Workbench {
+        toolbox: Arc::clone(toolbox),
+        variables: variables(task, &real),
+        directory: real.start,
+        aliases: vec![(fixed.tmp, real.tmp), (fixed.exchange, real.exchange)],
+    }
 }
 
 fn confinement(attempt: &Attempt<'_>, stage: &Stage, site: &Site) -> Confinement {

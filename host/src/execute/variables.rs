@@ -1,4 +1,4 @@
-//! The variables of a sandboxed job. The shell passes the same ones on to native tools.
+//! The variables of a sandboxed job. Its native tools get the same ones.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -17,6 +17,8 @@ pub struct Places {
     pub exchange: String,
     pub tmp: String,
     pub home: String,
+    /// They are the host's own paths, which native tools need.
+    are_real: bool,
 }
 
 impl Places {
@@ -26,6 +28,7 @@ impl Places {
             task.stage.own_directories().map(|path| spelled(&path));
         Self {
             start: spelled(&task.directory()),
+            are_real: true,
             directory,
             exchange,
             tmp,
@@ -39,6 +42,7 @@ impl Places {
             ["/", "/.pinfold", "/.pinfold/tmp", "/.pinfold-home"].map(str::to_owned);
         Self {
             start: directory.clone(),
+            are_real: false,
             directory,
             exchange,
             tmp,
@@ -59,7 +63,7 @@ pub fn variables(task: &Task<'_>, places: &Places) -> Vec<(String, String)> {
             .filter(is_passed)
             .cloned(),
     );
-    if task.step.action.is_script() {
+    if places.are_real {
         variables.insert("PATH".to_owned(), search_path(attempt, stage));
     }
     variables.extend(

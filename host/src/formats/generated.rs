@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::node::{Entry, Item, Node, Value};
 use super::pinfold::{File, lower_jobs};
-use super::{Allowance, Origin};
+use super::{Allowance, Manifests, Origin};
 use crate::policy::excess;
 use crate::text::list;
 use crate::workflow::{Defaults, Job, Place, Problems, Severity, link};
@@ -48,8 +48,11 @@ pub fn read_generated(
     );
     let file = File {
         defaults: Arc::new(defaults_under(generator)),
+        refused_plugins: Vec::new(),
         origin: Origin {
             root: None,
+            shelf: None,
+            manifests: Manifests::Checked,
             allowance: &Allowance::default(),
             callers: &[],
             caller: None,

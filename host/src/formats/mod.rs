@@ -4,6 +4,7 @@ mod generated;
 mod json_tree;
 mod node;
 mod pinfold;
+mod plugin_project;
 mod toml_tree;
 
 use std::cell::Cell;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use crate::plugin::Shelf;
 use crate::repo_path::RepoPath;
 use crate::units::ByteSize;
 use crate::workflow::{Problem, Problems, SourceFile, Workflow};
@@ -20,6 +22,7 @@ use crate::{dirs, text};
 
 pub use generated::read_generated;
 pub use pinfold::is_variable_name;
+pub use plugin_project::{read_blueprint, read_case};
 
 pub const FILE_NAME: &str = "pinfold.toml";
 const LARGEST_FILE: ByteSize = ByteSize(16 << 20);
@@ -60,10 +63,23 @@ pub fn stays_in_its_directory(path: PathBuf) -> Result<PathBuf> {
 struct Origin<'a> {
     /// Where child workflows are found. Absent where there may be none.
     root: Option<&'a Path>,
+    /// Absent where no plugins may be declared.
+    shelf: Option<&'a Shelf<'a>>,
+    manifests: Manifests,
     allowance: &'a Allowance,
     /// The child workflows on the way to this file, and itself if it is one.
     callers: &'a [RepoPath],
     caller: Option<&'a pinfold::Caller>,
+}
+
+/// Whether calls to plugins are held against the manifests of the modules that are here.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Manifests {
+    Checked,
+    /// For a test, which may well withhold what a handler wants.
+    WithoutWants,
+    /// For a command that is about to replace those modules, or only shows them.
+    Ignored,
 }
 
 /// Bounds how far matrices and child workflows multiply a file.
@@ -87,8 +103,14 @@ impl Allowance {
 
 /// Reads the file at `path`, which messages call `name`, for jobs that work in `root`.
 pub fn read(path: &Path, name: String, root: &Path) -> Result<Reading> {
+    read_with(path, name, root, Manifests::Checked)
+}
+
+pub fn read_with(path: &Path, name: String, root: &Path, manifests: Manifests) -> Result<Reading> {
     let origin = Origin {
         root: Some(root),
+        shelf: Some(&Shelf::at(root)),
+        manifests,
         allowance: &Allowance::default(),
         callers: &[],
         caller: None,
@@ -107,6 +129,27 @@ pub fn read(path: &Path, name: String, root: &Path) -> Result<Reading> {
 }
 
 fn read_bytes(bytes: &[u8], name: String, origin: Origin<'_>) -> Result<Reading> {
+    let parsed = parse_toml(bytes, name, |root| Some(pinfold::lower(root, origin)))?;
+    Ok(Reading {
+        path: PathBuf::new(),
+        workflow: parsed.content,
+        problems: parsed.problems,
+        source: parsed.source,
+    })
+}
+
+pub struct Parsed<T> {
+    pub source: SourceFile,
+    pub problems: Vec<Problem>,
+    /// Absent if any of the problems is an error.
+    pub content: Option<T>,
+}
+
+fn parse_toml<T>(
+    bytes: &[u8],
+    name: String,
+    lower: impl FnOnce(node::Item<'_>) -> Option<T>,
+) -> Result<Parsed<T>> {
     let decoded = text::decode(bytes)?;
     let problems = Problems::default();
     if decoded.guessed {
@@ -118,11 +161,9 @@ fn read_bytes(bytes: &[u8], name: String, origin: Origin<'_>) -> Result<Reading>
         problems.warning(&(first..first + 1), message, "save it as UTF-8");
     }
     let tree = toml_tree::parse(&decoded.text, &problems);
-    let workflow =
-        tree.map(|tree| pinfold::lower(node::Item::root(&tree, &decoded.text, &problems), origin));
-    Ok(Reading {
-        path: PathBuf::new(),
-        workflow: workflow.filter(|_| !problems.has_errors()),
+    let content = tree.and_then(|tree| lower(node::Item::root(&tree, &decoded.text, &problems)));
+    Ok(Parsed {
+        content: content.filter(|_| !problems.has_errors()),
         problems: problems.in_file_order(),
         source: SourceFile {
             name,

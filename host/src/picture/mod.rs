@@ -12,7 +12,7 @@ mod json;
 mod label;
 mod layout;
 mod levels;
-mod logs;
+pub mod logs;
 mod mermaid;
 mod of_run;
 mod of_workflow;

@@ -210,7 +210,7 @@ impl Graph {
                 Some(Hold::Dropped) => Admission::Keep(JobStatus::DriftDropped),
                 Some(Hold::Skipped(_)) => Admission::Skip,
                 _ if job.condition.is_some() => Admission::Ask,
-                Some(Hold::Blocked(_) | Hold::Lapsed) => Admission::Block,
+                Some(Hold::Blocked(_) | Hold::Lapsed | Hold::Lacking(_)) => Admission::Block,
                 None => Admission::Run,
             },
         };

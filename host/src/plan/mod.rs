@@ -15,6 +15,7 @@ use anyhow::Result;
 use pinfold_checks::{Basis, Scope};
 
 use crate::git::Checkout;
+use crate::plugin::FETCH_ADVICE;
 use crate::policy::{Ask, Standing, asks_of};
 use crate::repo_path::RepoPath;
 use crate::text::list;
@@ -71,6 +72,8 @@ pub enum Hold {
     Blocked(String),
     /// Blocked because it is no longer what the user approved.
     Lapsed,
+    /// Blocked, whatever is granted, until something is fetched. The reason ends in [`FETCH_ADVICE`].
+    Lacking(String),
     /// It stands in for a recorded job that is no longer yielded.
     Dropped,
 }
@@ -78,7 +81,7 @@ pub enum Hold {
 impl Hold {
     pub fn reason(&self) -> &str {
         match self {
-            Self::Skipped(reason) | Self::Blocked(reason) => reason,
+            Self::Skipped(reason) | Self::Blocked(reason) | Self::Lacking(reason) => reason,
             Self::Dropped => "the workflow no longer yields it",
             Self::Lapsed => "it, or what starts it, has changed since you trusted it",
         }
@@ -174,6 +177,22 @@ impl Plan {
     }
 }
 
+fn lack_of(job: &Job) -> Option<Hold> {
+    let plugins = job.plugins().into_iter();
+    let names: BTreeSet<_> = plugins
+        .filter(|plugin| plugin.is_unfetched())
+        .map(|plugin| format!("`{}`", plugin.name))
+        .collect();
+    let subject = match names.len() {
+        0 => return None,
+        1 => format!("its plugin {} is", list(names)),
+        _ => format!("its plugins {} are", list(names)),
+    };
+    Some(Hold::Lacking(format!(
+        "{subject} not fetched; {FETCH_ADVICE}"
+    )))
+}
+
 impl PlannedJob {
     fn new(
         job: Arc<Job>,
@@ -223,7 +242,10 @@ impl PlannedJob {
             (!asks.is_empty()).then(|| Hold::Blocked(format!("it needs trust to {}", list(&asks))))
         };
         Self {
-            held: skipped.map(Hold::Skipped).or_else(blocked),
+            held: skipped
+                .map(Hold::Skipped)
+                .or_else(|| lack_of(&job))
+                .or_else(blocked),
             is_narrow: job.builtin().is_some() || job.has_no_files(),
             standing: Standing::Unknown,
             is_background: false,
@@ -262,8 +284,13 @@ impl PlannedJob {
         self.works_in_place = sees_work_tree && self.job.prefers_to_work_in_place();
     }
 
+    /// For lack of trust.
     pub fn is_blocked(&self) -> bool {
         matches!(self.held, Some(Hold::Blocked(_) | Hold::Lapsed))
+    }
+
+    pub fn is_lacking(&self) -> bool {
+        matches!(self.held, Some(Hold::Lacking(_)))
     }
 
     pub fn is_skipped(&self) -> bool {

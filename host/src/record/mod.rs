@@ -17,6 +17,7 @@ pub use status::{JobStatus, RunStatus};
 pub use timeline::RunEvent;
 
 use crate::digest::Digest;
+use crate::plugin::FETCH_ADVICE;
 use crate::repo_path::RepoPath;
 use crate::workflow::{JobName, Phase};
 
@@ -177,6 +178,12 @@ impl JobRecord {
             .is_some_and(|rest| rest.is_empty() || rest.starts_with('['))
     }
 
+    /// It is blocked by something that `pinfold fetch` brings, and not by trust.
+    pub fn awaits_fetch(&self) -> bool {
+        let reason = self.reason.as_deref().unwrap_or_default();
+        self.status == JobStatus::Blocked && reason.ends_with(FETCH_ADVICE)
+    }
+
     /// Its last attempt failed, even if another follows or `ignore-failure` makes it a success.
     pub fn went_wrong(&self) -> bool {
         self.status == JobStatus::Failed
@@ -234,11 +241,34 @@ pub struct Finding {
     #[serde(default = "Finding::default_level")]
     pub level: String,
     pub message: String,
+    /// The start of its line, as the job left it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
+    /// The job has printed it too.
+    #[serde(skip)]
+    pub is_in_log: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Gravity {
+    Error,
+    Warning,
+    Note,
 }
 
 impl Finding {
     fn default_level() -> String {
         "error".to_owned()
+    }
+
+    /// A job may write any level. One that no common tool uses counts as an error.
+    pub fn gravity(&self) -> Gravity {
+        match self.level.trim().to_lowercase().as_str() {
+            "warning" | "warn" => Gravity::Warning,
+            "note" | "notice" | "info" | "information" | "hint" | "help" | "style" => Gravity::Note,
+            _ => Gravity::Error,
+        }
     }
 }
 

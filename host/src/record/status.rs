@@ -45,7 +45,7 @@ pub enum RunStatus {
     Running,
     Success,
     Failed,
-    /// Nothing failed, but some jobs wait for trust.
+    /// Nothing failed, but some jobs wait for trust, or for `pinfold fetch`.
     Blocked,
     Cancelled,
     /// Its process went without recording an end.

@@ -1,19 +1,25 @@
 //! What the user reads. Text from a repository is made inert before it gets any styling.
 
 mod console;
+mod export;
+pub mod findings;
 mod live;
 mod plain;
 pub mod plan;
+pub mod plugin;
 pub mod problems;
 mod statistics;
 pub mod summary;
+mod transfer;
 pub mod trust;
 
 use std::sync::Arc;
 
 pub use console::Console;
-pub use plain::Quiet;
+pub use export::Format;
+pub use plain::{Quiet, Transcript};
 pub use statistics::Statistics;
+pub use transfer::Transfer;
 
 use crate::record::{Observer, RunId};
 

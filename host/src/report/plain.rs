@@ -1,4 +1,4 @@
-//! The displays that draw nothing: plain lines for a pipe, and near silence for `exec`.
+//! The displays that draw nothing: plain lines for a pipe, near silence for `exec`, and a transcript.
 
 use std::sync::Mutex;
 
@@ -64,6 +64,39 @@ impl Observer for Quiet {
     }
 
     fn job_printed(&self, _: &JobName, _: &str) {}
+
+    fn job_ended(&self, _: &JobRecord) {}
+
+    fn notice(&self, message: &str) {
+        Console::notice(message);
+    }
+}
+
+/// Keeps what a job prints, for whoever has run it.
+#[derive(Default)]
+pub struct Transcript(Mutex<String>);
+
+impl Transcript {
+    const LONGEST: usize = 16 << 20;
+
+    pub fn take(&self) -> String {
+        std::mem::take(&mut self.0.unpoisoned())
+    }
+}
+
+impl Observer for Transcript {
+    fn job_started(&self, _: &JobName) {}
+
+    fn job_preparing(&self, job: &JobName, activity: &str) {
+        Quiet.job_preparing(job, activity);
+    }
+
+    fn job_printed(&self, _: &JobName, lines: &str) {
+        let mut text = self.0.unpoisoned();
+        if text.len() < Self::LONGEST {
+            text.push_str(lines);
+        }
+    }
 
     fn job_ended(&self, _: &JobRecord) {}
 

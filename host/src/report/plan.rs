@@ -63,7 +63,7 @@ fn status_of(planned: &PlannedJob) -> JobStatus {
         None => JobStatus::Pending,
         Some(Hold::Dropped) => JobStatus::DriftDropped,
         Some(Hold::Skipped(_)) => JobStatus::Skipped,
-        Some(Hold::Blocked(_) | Hold::Lapsed) => JobStatus::Blocked,
+        Some(Hold::Blocked(_) | Hold::Lapsed | Hold::Lacking(_)) => JobStatus::Blocked,
     }
 }
 

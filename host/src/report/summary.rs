@@ -6,12 +6,18 @@ use std::time::Duration;
 use anstyle::Style;
 
 use super::console::{BAD, FAINT, GOOD, NOTABLE, STRONG, styled};
+use super::findings;
 use crate::record::{JobRecord, JobStatus, RunEvent, RunHeader, RunRecord, RunStatus};
 use crate::text::{inert, inert_lines, list};
 
 const WIDEST_NAME: usize = 32;
 
 pub fn of_run(run: &RunRecord) -> String {
+    findings::in_brief(run) + &of_jobs(run)
+}
+
+/// All but the findings.
+pub fn of_jobs(run: &RunRecord) -> String {
     let names = run
         .jobs
         .iter()
@@ -118,34 +124,6 @@ pub fn notes(job: &JobRecord) -> Vec<String> {
         );
     }
     notes
-}
-
-pub fn findings(run: &RunRecord) -> String {
-    let all = run.jobs.iter().flat_map(|job| {
-        job.details
-            .findings
-            .iter()
-            .map(move |finding| (job, finding))
-    });
-    let lines = all.map(|(job, finding)| {
-        let numbers = [finding.line, finding.column]
-            .into_iter()
-            .flatten()
-            .map(|number| number.to_string());
-        let place: String = finding
-            .path
-            .clone()
-            .into_iter()
-            .chain(numbers)
-            .map(|part| part + ":")
-            .collect();
-        format!(
-            "[{}] {}\n",
-            job.name,
-            inert(format!("{place} {}: {}", finding.level, finding.message).trim_start())
-        )
-    });
-    lines.collect()
 }
 
 fn totals(run: &RunRecord) -> String {

@@ -66,15 +66,14 @@ impl Denials {
         }
     }
 
-    pub(super) fn native_tool(&self, name: &str) {
-        self.record(
-            &format!("run {name}"),
-            "a strict job may not start native tools",
-            Some(USE_BALANCED.to_owned()),
-        );
+    /// Returns the rule, which is the same for every job under it.
+    pub(super) fn native_tool(&self, name: &str) -> String {
+        let rule = "a strict job may not start native tools";
+        self.record(&format!("run {name}"), rule, Some(USE_BALANCED.to_owned()));
+        rule.to_owned()
     }
 
-    pub(super) fn unconfinable_tool(&self, name: &str, reason: &str) {
+    pub(super) fn unconfinable_tool(&self, name: &str, reason: &str) -> String {
         let rule =
             format!("this system cannot confine native tools ({reason}), so they need trust");
         self.record(
@@ -82,23 +81,22 @@ impl Denials {
             &rule,
             Some("pinfold trust".to_owned()),
         );
+        rule
+    }
+
+    pub(super) fn network_rule(&self) -> &'static str {
+        match self.is_strict() {
+            true => "a strict job has no network",
+            false => "only granted hosts can be reached",
+        }
     }
 
     pub(super) fn network(&self, verb: &str, host: &str) {
-        let tried = format!("{verb} {host}");
-        if self.is_strict() {
-            self.record(
-                &tried,
-                "a strict job has no network",
-                Some(USE_BALANCED.to_owned()),
-            );
-        } else {
-            self.record(
-                &tried,
-                "only granted hosts can be reached",
-                Some(grant_line("net", host)),
-            );
-        }
+        let allow = match self.is_strict() {
+            true => USE_BALANCED.to_owned(),
+            false => grant_line("net", host),
+        };
+        self.record(&format!("{verb} {host}"), self.network_rule(), Some(allow));
     }
 
     /// An operation on `path` has failed. Returns whether the job may know that the sandbox is why.

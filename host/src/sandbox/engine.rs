@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Mutex;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -13,9 +13,10 @@ use wasmtime_wasi::p2::bindings::CommandPre;
 
 use super::compile::{CodeCache, Compilation};
 use super::instance::{ComponentState, ModuleState};
-use super::{Brake, shell_host, shell_tools, sockets, wasi_overrides};
+use super::{Brake, calls, shell_host, shell_tools, sockets, wasi_overrides};
 use crate::config::CompileLimits;
 use crate::digest::Digest;
+use crate::dirs::UserDirs;
 use crate::sync::Unpoisoned;
 
 const SHELL: Embedded = Embedded {
@@ -81,14 +82,14 @@ pub(super) fn configured() -> Result<wasmtime::Engine> {
 }
 
 impl Engine {
-    pub fn new(cache: PathBuf) -> Result<Self> {
+    pub fn of(dirs: &UserDirs) -> Result<Self> {
         let inner = configured()?;
         let mut hasher = DefaultHasher::new();
         inner.precompile_compatibility_hash().hash(&mut hasher);
         let compatibility = hasher.finish().to_le_bytes();
         Ok(Self {
             inner,
-            cache: CodeCache::new(cache),
+            cache: CodeCache::new(dirs.cache.join("compiled")),
             compatibility,
             loaded: Mutex::default(),
         })
@@ -162,7 +163,8 @@ impl Engine {
     }
 
     fn link(&self, code: Code, is_shell: bool) -> Result<Guest> {
-        const NEEDS_MORE: &str = "it needs more than WASI, which is all that a job is offered";
+        const NEEDS_MORE: &str =
+            "it needs more than WASI and pinfold's own calls, which is all that a job is offered";
         match code {
             Code::Module(module) => {
                 ensure!(
@@ -177,6 +179,8 @@ impl Engine {
                 if is_shell {
                     shell_host::add_to(&mut linker)?;
                     shell_tools::add_to(&mut linker)?;
+                } else {
+                    calls::add_to_modules(&mut linker)?;
                 }
                 Ok(Guest::Module(
                     linker
@@ -189,6 +193,7 @@ impl Engine {
                 wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
                 wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut linker)?;
                 sockets::add_to(&mut linker)?;
+                calls::add_to_components(&mut linker)?;
                 let linked = linker
                     .instantiate_pre(&component)
                     .map_err(|error| error.context(NEEDS_MORE))?;

@@ -1,4 +1,4 @@
-//! Sends a component's `wasi:http` requests: check the name, resolve once, connect to that address.
+//! Sends a guest's HTTP requests: check the name, resolve once, connect to that address.
 //!
 //! A redirect is only a response here. Following it is another request, and is checked as one.
 
@@ -13,7 +13,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
-use tokio_rustls::rustls::crypto::ring;
+use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use tokio_rustls::rustls::pki_types::ServerName;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use tokio_util::task::AbortOnDropHandle;
@@ -46,7 +46,7 @@ impl WasiHttpHooks for Sender {
 }
 
 impl Sender {
-    async fn send(
+    pub(super) async fn send(
         self,
         request: Request<WasiBody>,
         options: RequestOptions,
@@ -102,17 +102,20 @@ impl Sender {
     }
 }
 
+#[expect(
+    deprecated,
+    reason = "its successor's C library adds minutes to every build"
+)]
+pub fn cryptography() -> Arc<CryptoProvider> {
+    ring::default_provider().into()
+}
+
 /// Trusts the system's authorities, or those in `SSL_CERT_FILE`.
 static TLS: LazyLock<TlsConnector> = LazyLock::new(|| {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    #[expect(
-        deprecated,
-        reason = "its successor's C library adds minutes to every build"
-    )]
-    let provider = ring::default_provider();
     let builder =
-        ClientConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions();
+        ClientConfig::builder_with_provider(cryptography()).with_safe_default_protocol_versions();
     let builder = builder.expect("ring supports the default versions");
     Arc::new(builder.with_root_certificates(roots).with_no_client_auth()).into()
 });

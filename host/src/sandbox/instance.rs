@@ -11,13 +11,14 @@ use wasmtime_wasi::p1::WasiP1Ctx;
 use wasmtime_wasi::p2::bindings::CommandPre;
 use wasmtime_wasi::{FsPerms, I32Exit, WasiCtx, WasiCtxBuilder, WasiCtxView, WasiView};
 
+use super::calls::Reply;
 use super::http::Sender;
 use super::memory::MemoryBudget;
 use super::process::Nudge;
 use super::shell_tools::ShellTools;
 use super::sockets::Gate;
 use super::streams::GuestStream;
-use super::{Access, Brake, Denials, Guest, Halt, Input, Mount, Output, Stream, Toolbox};
+use super::{Access, Brake, Denials, Guest, Halt, Input, Mount, Output, Stream, Workbench};
 use crate::policy::{Budget, Limits, Network};
 use wasmtime_wasi::cli::InputFile;
 use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
@@ -30,8 +31,8 @@ pub struct Launch<'a> {
     pub environment: &'a [(String, String)],
     /// The working directory comes first: some guests take the first preopen for it.
     pub mounts: &'a [Mount],
-    /// Only for the shell.
-    pub toolbox: Option<&'a Arc<Toolbox>>,
+    /// A built-in check has none.
+    pub workbench: Option<Arc<Workbench>>,
     pub network: &'a Network,
     pub limits: Limits,
     pub budget: Option<&'a Budget>,
@@ -41,11 +42,23 @@ pub struct Launch<'a> {
     pub brake: &'a Brake,
 }
 
+impl Launch<'_> {
+    fn sender(&self) -> Sender {
+        Sender {
+            network: self.network.clone(),
+            denials: Arc::clone(&self.denials),
+        }
+    }
+}
+
 pub struct ModuleState {
     pub(super) wasi: WasiP1Ctx,
     pub(super) mounts: Vec<Mount>,
     pub(super) denials: Arc<Denials>,
     pub(super) tools: Option<ShellTools>,
+    pub(super) workbench: Option<Arc<Workbench>>,
+    pub(super) sender: Sender,
+    pub(super) reply: Reply,
     budget: MemoryBudget,
 }
 
@@ -53,6 +66,7 @@ pub struct ComponentState {
     pub(super) wasi: WasiCtx,
     pub(super) table: ResourceTable,
     pub(super) gate: Arc<Gate>,
+    pub(super) workbench: Option<Arc<Workbench>>,
     http: WasiHttpCtx,
     sender: Sender,
     budget: MemoryBudget,
@@ -166,9 +180,11 @@ async fn run_module(
     let mut state = ModuleState {
         wasi: wasi.build_p1(),
         mounts: launch.mounts.to_vec(),
-        tools: launch
-            .toolbox
-            .map(|toolbox| ShellTools::new(Arc::clone(toolbox), launch.input.clone())),
+        tools: (launch.workbench.as_ref())
+            .map(|workbench| ShellTools::new(Arc::clone(&workbench.toolbox), launch.input.clone())),
+        workbench: launch.workbench.clone(),
+        sender: launch.sender(),
+        reply: Reply::default(),
         denials: Arc::clone(&launch.denials),
         budget: MemoryBudget::new(launch.limits.memory, launch.budget),
     };
@@ -197,10 +213,8 @@ async fn run_component(
         wasi: wasi.build(),
         table: ResourceTable::new(),
         http: WasiHttpCtx::new(),
-        sender: Sender {
-            network: launch.network.clone(),
-            denials: Arc::clone(&launch.denials),
-        },
+        workbench: launch.workbench.clone(),
+        sender: launch.sender(),
         budget: MemoryBudget::new(launch.limits.memory, launch.budget),
     };
     state

@@ -1,6 +1,7 @@
 //! The enforcers. They are told what a job may use, and know nothing of workflows or trust.
 
 mod brake;
+mod calls;
 mod compile;
 mod denials;
 mod engine;
@@ -19,10 +20,12 @@ mod tools;
 mod wasi_overrides;
 
 pub use brake::{Brake, Halt};
+pub use calls::Workbench;
 pub use compile::{COMPILE_COMMAND, compile_standard_input};
 pub use denials::{Denials, Surroundings};
 pub use engine::{Engine, Guest, Program};
 pub use family::{Family, GRACE, Reach};
+pub use http::cryptography;
 pub use instance::{Launch, run};
 pub use mounts::{Access, Mount};
 pub use streams::{Input, Output, Stream};

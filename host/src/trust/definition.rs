@@ -7,6 +7,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use crate::digest::Digest;
+use crate::plugin::Plugin;
 use crate::text::json;
 use crate::workflow::{
     Action, Condition, Expression, IfFailed, Isolation, Job, MANUAL, Patterns, Place, Shell, Step,
@@ -128,6 +129,15 @@ pub fn of(job: &Job, directory: &Path) -> String {
     key("matrix", json(&job.cell.as_ref().map(|cell| &cell.values)));
     key("inputs", json(&job.inputs));
     job.env.iter().for_each(|table| key("env", json(table)));
+    // The jobs that it generates have its grant, and may call any of these.
+    for plugin in job.defaults.plugins.values() {
+        if job.generates.is_some() && plugin.source.is_remote() {
+            lines.part(
+                &format!("plugin {}", json(&plugin.name)),
+                &of_plugin(plugin),
+            );
+        }
+    }
     for step in &job.steps {
         match job.steps.len() {
             1 => lines.0 += &of_step(step),
@@ -155,9 +165,13 @@ fn of_step(step: &Step) -> String {
     lines.key("step.register", json(&step.register));
     lines.key("with", json(&step.action.with()));
     match &step.action {
-        Action::Wasm { path, args, .. } => {
+        Action::Wasm { path, args } => {
             lines.key("wasm", json(path));
             lines.key("args", json(args));
+        }
+        Action::Plugin(call) => {
+            lines.0 += &of_plugin(&call.plugin);
+            lines.key("args", json(&[&call.handler]));
         }
         Action::UserModule(path) => lines.key("wasm", json(&path.to_string_lossy())),
         Action::Builtin(builtin) => lines.key("uses", json(&format!("builtin:{}", builtin.id))),
@@ -192,6 +206,17 @@ fn of_step(step: &Step) -> String {
         // Line by line, so that a change to it reads well as a diff.
         Action::Shell(script) => lines.part("run", script.source()),
     }
+    lines.0
+}
+
+/// A module in the repository is among the job's files instead.
+fn of_plugin(plugin: &Plugin) -> String {
+    let mut lines = Lines::default();
+    match plugin.path() {
+        Some(path) => lines.key("wasm", json(path)),
+        None => lines.key("plugin", json(&plugin.source.to_string())),
+    }
+    lines.key("sha256", json(&plugin.pin));
     lines.0
 }
 

@@ -156,10 +156,7 @@ impl<'a> Fingerprinter<'a> {
         let repository = self.checkout.repository.as_ref();
         // What git ignores is the user's own or a build's product, and no pull can change it.
         let actions = || jobs.iter().flat_map(|job| job.actions());
-        let is_module = |path: &RepoPath| {
-            actions()
-                .any(|action| matches!(action, Action::Wasm { path: module, .. } if module == path))
-        };
+        let is_module = |path: &RepoPath| actions().any(|action| action.module() == Some(path));
         let untracked = files
             .keys()
             .filter(|path| !self.content.is_tracked(path) && !is_module(path));
@@ -277,12 +274,11 @@ fn words_of(job: &Job) -> BTreeSet<(String, bool)> {
         .filter(|action| action.builtin().is_none())
         .filter_map(Action::with);
     texts.extend(given.flat_map(Structure::texts));
-    let mut modules = Vec::new();
+    let modules = job.actions().filter_map(Action::module);
     for action in job.actions() {
         match action {
             Action::Shell(script) => texts.push(script.source()),
-            Action::Wasm { path, args, .. } => {
-                modules.push((path.as_str().to_owned(), true));
+            Action::Wasm { args, .. } => {
                 words.extend(
                     args.iter()
                         .map(|argument| (argument.source().to_owned(), false)),
@@ -327,7 +323,7 @@ fn words_of(job: &Job) -> BTreeSet<(String, bool)> {
     words
         .into_iter()
         .map(|(word, is_run)| (format!("{start}/{word}"), is_run))
-        .chain(modules)
+        .chain(modules.map(|path| (path.as_str().to_owned(), true)))
         .collect()
 }
 

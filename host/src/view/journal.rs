@@ -73,7 +73,7 @@ pub struct Journal {
     header: Header,
 }
 
-fn home_of_journals(dirs: &UserDirs) -> PathBuf {
+pub(super) fn home_of_journals(dirs: &UserDirs) -> PathBuf {
     dirs.state.join("journal")
 }
 

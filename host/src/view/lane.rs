@@ -20,6 +20,7 @@ use crate::git::Checkout;
 use crate::sync::Unpoisoned;
 use crate::units::ByteSize;
 
+const REPOSITORIES: &str = "repositories";
 const UNUSED_FOR: Duration = Duration::from_hours(30 * 24);
 
 /// A view that is in use has no mirror here.
@@ -54,12 +55,19 @@ pub struct Lane {
     _lock: File,
 }
 
+/// Holds all its lanes.
+pub(super) fn cache_of(root: &Path, dirs: &UserDirs) -> Result<PathBuf> {
+    Ok(dirs
+        .cache
+        .join(REPOSITORIES)
+        .join(dirs::identity(root)?.short()))
+}
+
 impl Lane {
     pub fn claim(checkout: &Checkout, dirs: &UserDirs, most: ByteSize) -> Result<Self> {
-        let repositories = dirs.cache.join("repositories");
-        let repository = repositories.join(dirs::identity(&checkout.root)?.short());
+        let repository = cache_of(&checkout.root, dirs)?;
         if !repository.exists() {
-            remove_unused(&repositories);
+            remove_unused(&dirs.cache.join(REPOSITORIES));
             remove_unused(&dirs.cache.join("tmp"));
         }
         dirs::create_private(&repository)?;

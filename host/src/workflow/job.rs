@@ -11,6 +11,7 @@ use super::{
     Action, Artifacts, Builtin, Cell, Child, Conditions, Defaults, Expression, MANUAL, Patterns,
     Platforms, Retries, Selection, Span, Step, Template, Variables,
 };
+use crate::plugin::Plugin;
 use crate::policy::HostPattern;
 use crate::repo_path::RepoPath;
 use crate::text::inert;
@@ -147,6 +148,14 @@ impl Job {
 
     pub fn children(&self) -> impl Iterator<Item = &Child> {
         self.actions().filter_map(Action::child)
+    }
+
+    /// Those that it calls, itself or through other workflows.
+    pub fn plugins(&self) -> Vec<&Plugin> {
+        let called = self.children().flat_map(|child| &child.workflow.jobs);
+        (self.actions().filter_map(Action::plugin))
+            .chain(called.flat_map(|job| job.plugins()))
+            .collect()
     }
 
     /// It only calls workflows, whose jobs have their own, or waits, or chooses.

@@ -42,9 +42,9 @@ pub use problem::{Problem, Problems, Severity, SourceFile, Span};
 pub use retries::{Backoff, Retries};
 pub use script::Script;
 pub use selection::Selection;
-pub use step::{Action, Builtin, Child, Gate, Phase, Route, Step};
+pub use step::{Action, Builtin, Child, Gate, Phase, PluginCall, Route, Step};
 
-use crate::repo_path::RepoPath;
+use crate::plugin::Plugin;
 
 pub type Variables = BTreeMap<String, Template>;
 
@@ -75,7 +75,7 @@ pub struct Defaults {
     pub inputs: Inputs,
     /// Those that `env` reads.
     pub inputs_in_env: Vec<String>,
-    pub plugins: BTreeMap<String, RepoPath>,
+    pub plugins: BTreeMap<String, Arc<Plugin>>,
     pub target: Target,
 }
 
@@ -109,6 +109,14 @@ pub enum Mode {
 crate::text::display_as_serialized!(Mode);
 
 impl Workflow {
+    /// Those that it declares, and then those of the workflows that it calls, with repeats.
+    pub fn plugins(&self) -> Vec<&Plugin> {
+        let called = self.jobs.iter().flat_map(|job| job.children());
+        let own = self.defaults.plugins.values().map(|plugin| &**plugin);
+        own.chain(called.flat_map(|child| child.workflow.plugins()))
+            .collect()
+    }
+
     /// Every event that the file mentions, with repeats.
     pub fn event_names(&self) -> impl Iterator<Item = &str> {
         let of_jobs = self.jobs.iter().flat_map(|job| &job.on);

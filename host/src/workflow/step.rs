@@ -9,6 +9,7 @@ use pinfold_checks::{Check, Scope};
 use serde::{Deserialize, Serialize};
 
 use super::{Expression, Script, Structure, Template, Variables, Workflow};
+use crate::plugin::Plugin;
 use crate::repo_path::RepoPath;
 use crate::units::TimeSpan;
 
@@ -68,12 +69,12 @@ impl Phase {
 #[derive(Clone, Debug)]
 pub enum Action {
     Shell(Script),
-    /// A module in the repository. For a plugin, the first argument is the handler.
+    /// A module in the repository.
     Wasm {
         path: RepoPath,
         args: Vec<Template>,
-        with: Structure,
     },
+    Plugin(PluginCall),
     /// A module that the user named on the command line.
     UserModule(PathBuf),
     Builtin(Builtin),
@@ -81,6 +82,14 @@ pub enum Action {
     /// With what the user is told.
     Approval(Structure),
     Gate(Gate),
+}
+
+#[derive(Clone, Debug)]
+pub struct PluginCall {
+    pub plugin: Arc<Plugin>,
+    /// The module's first argument.
+    pub handler: String,
+    pub with: Structure,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -140,13 +149,36 @@ impl Action {
         }
     }
 
+    pub fn plugin(&self) -> Option<&Plugin> {
+        match self {
+            Self::Plugin(call) => Some(&call.plugin),
+            _ => None,
+        }
+    }
+
+    /// The file in the repository that it runs.
+    pub fn module(&self) -> Option<&RepoPath> {
+        match self {
+            Self::Wasm { path, .. } => Some(path),
+            _ => self.plugin()?.path(),
+        }
+    }
+
+    /// Whether it could ask for a native tool. Its profile decides whether it gets one.
+    pub fn may_start_tools(&self) -> bool {
+        matches!(
+            self,
+            Self::Shell(_) | Self::Wasm { .. } | Self::Plugin(_) | Self::UserModule(_)
+        )
+    }
+
     pub fn with(&self) -> Option<&Structure> {
         match self {
-            Self::Wasm { with, .. }
+            Self::Plugin(PluginCall { with, .. })
             | Self::Builtin(Builtin { with, .. })
             | Self::Approval(with)
             | Self::Child(Child { with, .. }) => Some(with),
-            Self::Shell(_) | Self::UserModule(_) | Self::Gate(_) => None,
+            Self::Shell(_) | Self::Wasm { .. } | Self::UserModule(_) | Self::Gate(_) => None,
         }
     }
 
@@ -183,6 +215,9 @@ impl fmt::Display for Action {
                 args.iter()
                     .try_for_each(|argument| write!(formatter, " {:?}", argument.source()))
             }
+            Self::Plugin(PluginCall {
+                plugin, handler, ..
+            }) => write!(formatter, "{} {handler:?}", plugin.source),
             Self::UserModule(path) => write!(formatter, "{}", path.display()),
             Self::Builtin(builtin) => write!(formatter, "builtin:{}", builtin.id),
             Self::Approval(_) => formatter.write_str("builtin:approval"),

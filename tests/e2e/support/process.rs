@@ -61,6 +61,10 @@ impl Started {
         bytes
     }
 
+    pub fn stderr_so_far(&self) -> String {
+        String::from_utf8_lossy(&self.printed(1)).into_owned()
+    }
+
     #[track_caller]
     pub fn wait_for_output(&mut self, part: &str) {
         wait_until(&format!("it prints {part:?}"), || {

@@ -40,7 +40,6 @@ pub fn node_tool(name: &str) -> PathBuf {
     node_modules().join(".bin").join(name)
 }
 
-#[expect(dead_code)]
 pub fn docker_registry() -> PathBuf {
     PREPARED.join("test-tools/debian/usr/bin/docker-registry")
 }

@@ -44,7 +44,8 @@ impl Progress<'_, '_> {
         if planned.is_skipped() {
             return Admission::Skip;
         }
-        let otherwise = if planned.is_blocked() {
+        let is_held = planned.is_blocked() || planned.is_lacking();
+        let otherwise = if is_held {
             Admission::Block
         } else {
             Admission::Run
@@ -60,7 +61,7 @@ impl Progress<'_, '_> {
             ));
             // Without its grant, the verdict would tell other jobs about the user's variables. And a
             // value that cannot be filled in is for the attempt to report.
-            if planned.is_blocked() || contexts.declare(&planned.job.env).is_err() {
+            if is_held || contexts.declare(&planned.job.env).is_err() {
                 return otherwise;
             }
         }

@@ -9,6 +9,7 @@ mod expressions;
 mod inputs;
 mod job;
 mod matrix;
+mod plugins;
 mod retries;
 mod sandbox;
 mod step;
@@ -35,6 +36,8 @@ const MODES: &[(&str, Mode)] = &[
 /// What a job's table is read against.
 pub(super) struct File<'a> {
     pub defaults: Arc<Defaults>,
+    /// Those whose tables have faults.
+    pub refused_plugins: Vec<String>,
     pub origin: Origin<'a>,
 }
 
@@ -45,8 +48,14 @@ pub(super) fn lower(root: Item<'_>, origin: Origin<'_>) -> Workflow {
         let (jobs, mut handlers) = (fields.get("jobs"), Handlers::new());
         let events = fields.get("events").into_iter().flat_map(Item::entries);
         let events = events.map(|item| event(item, &mut handlers)).collect();
+        let defaults = defaults(fields, origin);
+        let plugins = fields.get("plugins").into_iter().flat_map(Item::entries);
         let file = File {
-            defaults: defaults(fields, origin.caller).into(),
+            refused_plugins: plugins
+                .map(|item| item.key.to_owned())
+                .filter(|name| !defaults.plugins.contains_key(name))
+                .collect(),
+            defaults: defaults.into(),
             origin,
         };
         let drafts = jobs.map(|jobs| lower_jobs(jobs, &file)).unwrap_or_default();
@@ -71,7 +80,8 @@ pub(super) fn lower_jobs(table: Item<'_>, file: &File<'_>) -> Vec<Draft> {
         .collect()
 }
 
-fn defaults(fields: &mut Fields<'_>, caller: Option<&Caller>) -> Defaults {
+fn defaults(fields: &mut Fields<'_>, origin: Origin<'_>) -> Defaults {
+    let caller = origin.caller;
     let within_reach = match caller.map(|caller| caller.place) {
         Some(Place::Sandbox(isolation)) => isolation.min(Isolation::default()),
         _ => Isolation::default(),
@@ -87,7 +97,9 @@ fn defaults(fields: &mut Fields<'_>, caller: Option<&Caller>) -> Defaults {
             .unwrap_or_default(),
         secrets: secrets(fields),
         inputs: fields.get("inputs").map(inputs::read).unwrap_or_default(),
-        plugins: plugins.filter_map(plugin).collect(),
+        plugins: plugins
+            .filter_map(|item| plugins::declared(item, origin))
+            .collect(),
         target: target(
             fields,
             &Target {
@@ -103,20 +115,6 @@ fn defaults(fields: &mut Fields<'_>, caller: Option<&Caller>) -> Defaults {
         inputs_in_env: vocabulary.inputs_read.into_iter().collect(),
         ..defaults
     }
-}
-
-fn plugin(item: Item<'_>) -> Option<(String, RepoPath)> {
-    let path = item.fields(|fields| fields.get("path"));
-    if path.is_none() && item.is_table() {
-        item.key_error(
-            format!("plugin `{}` names no module", item.key),
-            "add `path = \"a/module.wasm\"`",
-        );
-    }
-    Some((
-        item.key.to_owned(),
-        path_below_root(path?, "a module", "tools/check.wasm")?,
-    ))
 }
 
 fn handler(fields: &mut Fields<'_>, handlers: &mut Handlers) -> Option<JobName> {

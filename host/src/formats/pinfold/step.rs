@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::expressions::Vocabulary;
+use super::plugins::CallReader;
 use super::{File, builtin, child, control, path_below_root, sandbox, secrets};
-use crate::formats::node::{Fields, Item, Value, suggestion};
+use crate::formats::node::{Fields, Item, Value};
 use crate::text::list;
-use crate::workflow::{Action, Job, JobName, Mention, Phase, Script, Span, Step, Template};
+use crate::workflow::{Action, Job, JobName, Mention, Phase, Script, Span, Step};
 
 const MOST_STEPS: usize = 1000;
 const ACTION_HELP: &str =
@@ -167,7 +168,6 @@ impl StepReader<'_, '_> {
                     .filter_map(|item| self.vocabulary.template(item))
                     .collect(),
                 path: path_below_root(wasm, "a module", "tools/check.wasm")?,
-                with: Default::default(),
             }),
             (None, None, Some(uses)) => self.uses(uses, with),
             _ => {
@@ -224,22 +224,14 @@ impl StepReader<'_, '_> {
                     .rsplit_once(':')
                     .filter(|(_, handler)| !handler.is_empty()) =>
             {
-                let plugins = &self.file.defaults.plugins;
-                let Some(path) = plugins.get(name).cloned() else {
-                    let help = match plugins.is_empty() {
-                        true => {
-                            format!("add {name} = {{ path = \"a/module.wasm\" }} under [plugins]")
-                        }
-                        false => suggestion(name, plugins.keys().map(String::as_str), "there are"),
-                    };
-                    uses.error(format!("there is no plugin `{name}`"), help);
-                    return None;
+                let reader = CallReader {
+                    job: self.job,
+                    file: self.file,
+                    vocabulary: self.vocabulary,
+                    uses,
+                    with,
                 };
-                Some(Action::Wasm {
-                    path,
-                    args: vec![Template::literal(handler)],
-                    with: table,
-                })
+                reader.read(name, handler, table).map(Action::Plugin)
             }
             _ => {
                 let forms = [

@@ -35,7 +35,7 @@ enum Enforcer {
     /// The profile has no native tools.
     None,
     Kernel(Box<Jail>),
-    /// This system cannot confine them, and the user trusts the job.
+    /// The job is local, or this system cannot confine them and the user trusts the job.
     Trust(Unconfined),
     /// This system cannot confine them, for this reason.
     Missing(String),
@@ -79,6 +79,14 @@ impl Toolbox {
         }
     }
 
+    /// For a local job, which has been granted all the user's rights.
+    pub fn unconfined(self) -> Self {
+        Self {
+            enforcer: Enforcer::Trust(Unconfined::default()),
+            ..self
+        }
+    }
+
     pub(super) fn has_tools(&self) -> bool {
         matches!(self.enforcer, Enforcer::Kernel(_) | Enforcer::Trust(_))
     }
@@ -89,6 +97,15 @@ impl Toolbox {
             OsString::from_vec(crate::repo_path::decode(text).into_owned())
         } else {
             text.into()
+        }
+    }
+
+    /// The rule that keeps `program` from starting, if one does. It is recorded as a denial.
+    pub(super) fn refusal_of(&self, program: &str) -> Option<String> {
+        match &self.enforcer {
+            Enforcer::None => Some(self.denials.native_tool(program)),
+            Enforcer::Missing(reason) => Some(self.denials.unconfinable_tool(program, reason)),
+            Enforcer::Kernel(_) | Enforcer::Trust(_) => None,
         }
     }
 
@@ -122,7 +139,7 @@ impl Toolbox {
             })
     }
 
-    async fn launch(&self, request: Request) -> io::Result<Tool> {
+    pub(super) async fn launch(&self, request: Request) -> io::Result<Tool> {
         self.prepared
             .get_or_try_init(async || (self.prepare)())
             .await
