@@ -10,7 +10,7 @@ use crate::formats::is_variable_name;
 use crate::plan::{Choice, Focus, Plan, Subject};
 use crate::policy::{HostPattern, Key, why_not_enforced};
 use crate::record::{JobRecord, RunId, RunStatus};
-use crate::report::{Console, Quiet, summary};
+use crate::report::{Console, Quiet, findings, summary};
 use crate::trust::{Stance, Store};
 use crate::units::{ByteSize, TimeSpan};
 use crate::view::Untracked;
@@ -175,6 +175,8 @@ fn explain(job: &JobRecord) {
     if let Some(reason) = job.reason.as_ref().filter(|reason| !is_plain_exit(reason)) {
         Console::notice(reason);
     }
+    let found = job.details.findings.iter();
+    Console::Stderr.print(&found.map(findings::with_source).collect::<String>());
     if !job.details.denials.is_empty() || Console::Stderr.is_terminal() {
         Console::Stderr.print(
             &summary::notes(job)

@@ -120,7 +120,10 @@ pub fn fetch(arguments: &Arguments) -> Result<Exit> {
         if updated != lock {
             updated.save(&root)?;
         }
-        compile_for(&workflow, &setting, &engine)?;
+        if let Err(error) = compile_for(&workflow, &setting, &engine) {
+            Console::error(&error);
+            exit = Exit::FAILED;
+        }
     }
     report(&wanted, &hosts, updated != lock, arguments.json);
     let is_valid = project::accept(arguments.file.read()?.0).is_some();

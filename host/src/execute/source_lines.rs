@@ -1,7 +1,7 @@
 //! Gives each finding the line that it is about.
 //!
 //! A job chooses the path, so the line comes only from the files that it was given, through no link.
-//! It is taken now, since the work tree may have other bytes and later has none of the secrets' masks.
+//! It is taken when the step ends: the work tree may have other bytes, and only the run can mask secrets.
 
 use std::collections::BTreeMap;
 use std::io::Read;
@@ -10,7 +10,7 @@ use super::exchange::Reported;
 use super::task::Task;
 use crate::policy::{fold, is_named_like_a_secret};
 use crate::record::Finding;
-use crate::repo_path::RepoPath;
+use crate::repo_path::{RepoPath, spelled};
 use crate::text::{Mask, decode};
 
 const MOST_QUOTED: usize = 1000;
@@ -26,7 +26,8 @@ pub fn quoted(reported: Vec<Reported>, task: &Task<'_>) -> Vec<Finding> {
     let is_discreet = builtin.is_some_and(|builtin| DISCREET_CHECKS.contains(&builtin.id));
     let mut by_file = BTreeMap::<_, Vec<_>>::new();
     let places = reported.iter().enumerate().filter_map(|(position, one)| {
-        let path = RepoPath::from_written(one.finding.path.as_deref()?)?;
+        let path = one.finding.path.as_deref()?;
+        let path = RepoPath::from_written(below_root(path, task).unwrap_or(path))?;
         let line = usize::try_from(one.finding.line?.checked_sub(1)?).ok()?;
         (one.quote.unwrap_or(!is_discreet) && may_quote(&path, task))
             .then_some((path, line, position))
@@ -57,6 +58,12 @@ pub fn quoted(reported: Vec<Reported>, task: &Task<'_>) -> Vec<Finding> {
         }
     }
     findings
+}
+
+/// The rest of an absolute path that leads into the jobs' root. Many tools print such paths.
+pub fn below_root<'a>(path: &'a str, task: &Task<'_>) -> Option<&'a str> {
+    let root = spelled(&task.attempt.run.setting.checkout.root);
+    path.strip_prefix(&root)?.strip_prefix('/')
 }
 
 fn may_quote(path: &RepoPath, task: &Task<'_>) -> bool {

@@ -272,9 +272,11 @@ impl<'a> Task<'a> {
                 .into_owned()
         };
         let from_the_root = |path: String| {
-            let path = match self.step.action.is_script() {
+            // A module has its working directory at `/`, but may pass on the real path that a tool gave.
+            let is_real =
+                self.step.action.is_script() || source_lines::below_root(&path, self).is_some();
+            let path = match is_real {
                 true => &path,
-                // A module has its working directory at `/`.
                 false => path.trim_start_matches('/'),
             };
             match self.workdir {

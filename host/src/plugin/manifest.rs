@@ -13,6 +13,8 @@ use super::wants::Wants;
 use crate::text::{list, nearest};
 
 pub const VERSION: u64 = 1;
+/// Of those that are searched for each value of each call.
+pub const LONGEST_LIST: usize = 1000;
 
 #[derive(Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -21,6 +23,9 @@ pub struct Manifest {
     pub version: Option<String>,
     pub description: Option<String>,
     pub handlers: BTreeMap<String, Handler>,
+    /// In bytes, as the module has it.
+    #[serde(skip)]
+    pub size: u64,
 }
 
 #[derive(Debug, Default, Deserialize, Serialize)]
@@ -45,7 +50,10 @@ impl Manifest {
             // A linker may pad between the pieces that it joins.
             .filter(|byte| *byte != 0)
             .collect();
-        let mut manifest = Self::default();
+        let mut manifest = Self {
+            size: stream.len() as u64,
+            ..Self::default()
+        };
         for piece in serde_json::Deserializer::from_slice(&stream).into_iter() {
             manifest.merge(Self::of_piece(
                 piece.context("its manifest is not valid JSON")?,
@@ -82,6 +90,14 @@ impl Manifest {
             ensure!(
                 !self.handlers.contains_key(&name),
                 "its manifest has the handler `{name}` twice"
+            );
+            ensure!(
+                handler
+                    .wants
+                    .lists()
+                    .iter()
+                    .all(|(_, items)| items.len() <= LONGEST_LIST),
+                "its handler `{name}` wants more than {LONGEST_LIST} things of a kind"
             );
             self.handlers.insert(name, handler);
         }

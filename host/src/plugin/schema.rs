@@ -5,6 +5,7 @@ use std::fmt::Write;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::manifest::LONGEST_LIST;
 use crate::text::{list, nearest};
 
 /// More would not be read.
@@ -62,6 +63,12 @@ fn check_form(schema: &Value) -> Result<(), String> {
         _ => return Err("a schema must be an object".to_owned()),
     };
     for (keyword, value) in keywords {
+        let is_searched = matches!(keyword.as_str(), "type" | "required" | "enum");
+        if is_searched && one_or_many(value).len() > LONGEST_LIST {
+            return Err(format!(
+                "`{keyword}` in a schema has at most {LONGEST_LIST} values"
+            ));
+        }
         let is_sound = match (keyword.as_str(), value) {
             ("type", _) => one_or_many(value)
                 .iter()

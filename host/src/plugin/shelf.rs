@@ -1,6 +1,6 @@
 //! Looks up a workflow's plugins among the files that are already here. It fetches nothing.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::Path;
@@ -11,15 +11,19 @@ use super::lock::Lock;
 use super::{Cache, Manifest, Plugin, Presence, Source};
 use crate::digest::Digest;
 use crate::dirs::{self, UserDirs};
+use crate::units::ByteSize;
 
 /// Each has a manifest to read and to keep.
 const MOST_PLUGINS: usize = 100;
+/// Of all their manifests. Parsed JSON can take a hundred times as much memory.
+const ROOM: ByteSize = ByteSize(4 << 20);
 
 pub struct Shelf<'a> {
     root: &'a Path,
     lock: OnceCell<Result<Lock>>,
     /// A child workflow is read once for each job that calls it.
     seen: RefCell<BTreeMap<Source, (Option<Digest>, Presence)>>,
+    used: Cell<u64>,
 }
 
 impl<'a> Shelf<'a> {
@@ -28,6 +32,7 @@ impl<'a> Shelf<'a> {
             root,
             lock: OnceCell::new(),
             seen: RefCell::default(),
+            used: Cell::new(0),
         }
     }
 
@@ -38,11 +43,18 @@ impl<'a> Shelf<'a> {
                 seen.len() < MOST_PLUGINS,
                 "a workflow has at most {MOST_PLUGINS} plugins"
             );
+            ensure!(
+                self.used.get() < ROOM.0,
+                "the manifests of the plugins before it fill the limit of {ROOM}"
+            );
             let (pin, module) = self.open(&source)?;
             let presence = match module.map(Manifest::of) {
                 None => Presence::Absent,
                 Some(Ok(None)) => Presence::WithoutManifest,
-                Some(Ok(Some(manifest))) => Presence::Described(manifest.into()),
+                Some(Ok(Some(manifest))) => {
+                    self.used.update(|used| used + manifest.size);
+                    Presence::Described(manifest.into())
+                }
                 Some(Err(error)) => Presence::Faulty(format!("{error:#}")),
             };
             seen.insert(source.clone(), (pin, presence));

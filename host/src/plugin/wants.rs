@@ -29,19 +29,26 @@ pub struct Shortfall {
 }
 
 impl Wants {
-    /// Each completes "it wants to …".
-    pub fn wishes(&self) -> Vec<String> {
-        let profile = self.isolation.iter();
-        let profile = profile.map(|name| format!("run as a {name} job"));
-        let lists = [
+    /// Each with its verb.
+    pub fn lists(&self) -> [(&'static str, &[String]); 6] {
+        [
             ("run", &self.tools),
             ("connect to", &self.net),
             ("use the secret", &self.secrets),
             ("read the variable", &self.env),
             ("read", &self.read),
             ("write", &self.write),
-        ];
-        let lists = lists.into_iter().filter(|(_, items)| !items.is_empty());
+        ]
+    }
+
+    /// Each completes "it wants to …".
+    pub fn wishes(&self) -> Vec<String> {
+        let profile = self.isolation.iter();
+        let profile = profile.map(|name| format!("run as a {name} job"));
+        let lists = self
+            .lists()
+            .into_iter()
+            .filter(|(_, items)| !items.is_empty());
         profile
             .chain(lists.map(|(verb, items)| format!("{verb} {}", items.join(", "))))
             .collect()

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::modules::scripted;
 use crate::support::{Project, Started, assert_has, assert_lacks, tools};
 
 const REPORT: &str = "run = 'cat found > $PINFOLD_FINDINGS; exit 1'";
@@ -32,6 +33,32 @@ fn a_finding_is_printed_with_its_line_as_the_job_saw_it() {
     let expected = "job found:\n  ! a.txt:2:5: warning: odd\n    2 │     日本 word\\u{1b}[2J\n      │          ^\n  ✗ error: in general\n";
     project.commit().exits(1).says(expected);
     project.pinfold(&["show"]).says(expected);
+}
+
+#[test]
+fn a_tools_absolute_path_has_its_line_too_in_a_script_a_module_and_exec() {
+    let script =
+        r#"printf '{"path":"%s/a","line":1,"message":"bad"}' "$(/bin/pwd)" > "$PINFOLD_FINDINGS""#;
+    let project = Project::new("");
+    project
+        .write("sub/a", "quoted\n")
+        .write("tool.wasm", scripted(&[]));
+    let expected = format!(
+        "{}:1: error: bad\n    1 │ quoted\n",
+        project.path("sub/a").display()
+    );
+    for action in ["run = 'eval \"$SCRIPT\"'", "wasm = 'tool.wasm'"] {
+        project.set_job(&format!(
+            "{action}\ntarget.workdir = 'sub'\nenv.SCRIPT = '''{script}'''"
+        ));
+        project.pinfold(&["run"]).exits(0).says(&expected);
+    }
+    assert_has(
+        &project
+            .pinfold(&["-C", "sub", "exec", "sh", "-c", script])
+            .stderr,
+        &expected,
+    );
 }
 
 #[test]

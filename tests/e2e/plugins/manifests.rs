@@ -213,6 +213,20 @@ fn pieces_are_merged_and_a_faulty_manifest_is_refused() {
             saying("", &[json!({ "manifest": 1, "name": "n".repeat(1 << 20) })]),
             "limit of 1MiB",
         ),
+        (
+            saying(
+                "",
+                &manifest(json!({ "go": { "input": { "enum": vec![0; 1001] } } })),
+            ),
+            "at most 1000 values",
+        ),
+        (
+            saying(
+                "",
+                &manifest(json!({ "go": { "wants": { "net": vec![""; 1001] } } })),
+            ),
+            "more than 1000",
+        ),
         (whole[..whole.len() - 3].to_vec(), "cut short"),
         (
             b"version https://git-lfs".to_vec(),
@@ -259,4 +273,29 @@ fn a_source_must_be_one_thing_and_a_url_needs_its_digest() {
         let problems = Project::outside_git(&workflow(source, "")).pinfold(&["validate"]);
         assert_lacks(&problems.exits(2).says(fault).stderr, "there is no plugin");
     }
+}
+
+#[test]
+fn many_manifests_cannot_fill_the_memory() {
+    let project = Project::outside_git("");
+    project.write(
+        "large",
+        saying(
+            "",
+            &[json!({ "manifest": 1, "description": "d".repeat(1_000_000) })],
+        ),
+    );
+    let mut text = String::new();
+    for number in 0..6 {
+        text += &format!("plugins.p{number}.path = '{number}.wasm'\n");
+        project
+            .link(format!("{number}.wasm"), "large")
+            .write("pinfold.toml", &text);
+    }
+    let problems = project
+        .pinfold(&["validate"])
+        .exits(2)
+        .says("`p5`")
+        .says("limit of 4MiB");
+    assert_lacks(&problems.stderr, "`p4`");
 }

@@ -8,5 +8,4 @@ mod findings;
 mod manifests;
 mod modules;
 mod registries;
-mod registry;
 mod web;

@@ -7,9 +7,8 @@ use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use serde_json::{Value, json};
 
 use super::modules::{manifest, saying, sha256, workflow};
-use super::registry::Registry;
 use super::web::{Web, answer};
-use crate::support::{Finished, Project, Started, assert_has, assert_lacks};
+use crate::support::{Finished, Project, Registry, Started, assert_has, assert_lacks};
 
 const LOGIN: &str = "ci:open sesame";
 
@@ -323,9 +322,11 @@ fn a_token_comes_from_the_service_that_the_registry_names() {
     );
     publish(&project, "ran", &[&reference]).exits(0);
     let anonymous = project_for(&reference);
+    log_in(&anonymous, json!({ "credsStore": "not-installed" }));
     anonymous
         .pinfold(&["fetch"])
         .exits(0)
+        .says("going on without a login")
         .says(&format!("leads on to {}", service.host));
     assert_has(
         service.requests().last().unwrap(),

@@ -16,6 +16,7 @@ use ureq::{Agent, Body, SendBody};
 use url::{Host, Url};
 
 use crate::config::FetchSettings;
+use crate::text::inert;
 use crate::units::{ByteSize, TimeSpan};
 
 const MOST_REDIRECTS: usize = 10;
@@ -57,7 +58,7 @@ pub trait Progress {
 
 pub struct Client<'a> {
     pub(super) settings: &'a FetchSettings,
-    progress: &'a dyn Progress,
+    pub(super) progress: &'a dyn Progress,
     deadline: Instant,
     named: RefCell<BTreeSet<String>>,
 }
@@ -160,7 +161,7 @@ impl Response {
     pub fn complaint(&self) -> String {
         let body: serde_json::Value = serde_json::from_slice(&self.body).unwrap_or_default();
         let words = body["errors"][0]["message"].as_str();
-        let words = words.map(|words| format!(" ({words:.200})"));
+        let words = words.map(|words| format!(" ({:.200})", inert(words)));
         format!(
             "{} answered {}{}",
             host_of(&self.url),

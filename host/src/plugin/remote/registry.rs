@@ -140,7 +140,13 @@ impl<'a> Registry<'a> {
         }
         let credentials = match &self.given {
             Some(given) => Some(given.clone()),
-            None => Credentials::stored_for(self.reference)?,
+            // Many registries give anyone a token, so a broken store need not be the end.
+            None => Credentials::stored_for(self.reference).unwrap_or_else(|error| {
+                self.client
+                    .progress
+                    .note(&format!("{error:#}; going on without a login"));
+                None
+            }),
         };
         let challenge = response.header(WWW_AUTHENTICATE).unwrap_or_default();
         request.authorization = match challenge.split_once(' ') {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::Command;
 
-use crate::support::{Started, tools};
+use super::{Started, tools};
 
 pub struct Registry {
     /// With its port.
