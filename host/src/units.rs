@@ -129,6 +129,8 @@ macro_rules! stored_as_text {
     )+};
 }
 
+pub(crate) use stored_as_text;
+
 stored_as_text!(ByteSize, TimeSpan);
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! End-to-end tests of the real binary, in one program so that it is linked once.
 
 mod change_set;
+mod dialects;
 mod display;
 mod example;
 mod exec;

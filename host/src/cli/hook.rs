@@ -8,17 +8,18 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 
-use super::recipe::{Recipe, skipped_beside};
+use super::recipe::Recipe;
 use super::session::Session;
 use super::{Exit, project};
 use crate::dirs::UserDirs;
 use crate::execute::{Options, Setting, Trigger};
-use crate::formats;
+use crate::formats::{self, Dialect, Found};
+use crate::git::Repository;
 use crate::hooks::{pushed_commits, run_earlier_hook};
 use crate::plan::{Choice, Focus, Hold};
 use crate::record::{JobRecord, JobStatus, RunRecord};
-use crate::repo_path::{self, spelled};
-use crate::report::{Console, Verbosity};
+use crate::repo_path;
+use crate::report::{Console, Verbosity, problems};
 use crate::text::{count, is_true, nearest};
 use crate::trust::{Stance, Store};
 use crate::workflow::{About, Hook};
@@ -57,13 +58,23 @@ pub fn hook(arguments: &Arguments) -> Result<Exit> {
             .context("cannot read what git passed to the hook")?;
     }
     let input = hook.has_input.then(|| Bytes::from(input));
-    let is_on = std::env::var("PINFOLD")
+    let found = project::hook_file();
+    let dialect = found
+        .as_ref()
         .ok()
-        .is_none_or(|value| value.is_empty() || is_true(&value));
-    let own = if is_on {
-        run_jobs(hook, arguments, input.clone())
-    } else {
-        Ok(Exit::SUCCESS)
+        .and_then(|found| Some(found.as_ref()?.dialect));
+    let mut switches = ["PINFOLD"]
+        .into_iter()
+        .chain(dialect.and_then(Dialect::off_switch));
+    let own = match switches
+        .any(|name| std::env::var(name).is_ok_and(|value| !value.is_empty() && !is_true(&value)))
+    {
+        true => Ok(Exit::SUCCESS),
+        false => found.and_then(|found| {
+            found.map_or(Ok(Exit::SUCCESS), |found| {
+                run_jobs(hook, found, arguments, input.clone())
+            })
+        }),
     };
     let exit = own.unwrap_or_else(|error| {
         Console::error(&error);
@@ -82,6 +93,7 @@ pub fn hook(arguments: &Arguments) -> Result<Exit> {
     };
     let code = run_earlier_hook(
         shim,
+        dialect.map_or(&[], Dialect::marks_of_its_shims),
         &arguments.arguments,
         input.as_deref(),
         &UserDirs::from_environment()?,
@@ -93,16 +105,18 @@ pub fn hook(arguments: &Arguments) -> Result<Exit> {
     })
 }
 
-fn run_jobs(hook: Hook, arguments: &Arguments, input: Option<Bytes>) -> Result<Exit> {
-    let Some((file, root)) = project::hook_file()? else {
-        return Ok(Exit::SUCCESS);
-    };
-    let reading = formats::read(&file, formats::FILE_NAME.to_owned(), &root);
+fn run_jobs(hook: Hook, found: Found, arguments: &Arguments, input: Option<Bytes>) -> Result<Exit> {
+    let (reading, root) = (
+        formats::read(&found.path(), found.name, &found.root),
+        found.root,
+    );
+    // git names no earlier commit in a new clone or worktree.
+    let may_be_first = (arguments.arguments.first())
+        .is_some_and(|commit| commit.as_bytes().iter().all(|digit| *digit == b'0'));
     let has_jobs = |reading: &formats::Reading| {
-        reading
-            .workflow
-            .as_ref()
-            .is_none_or(|workflow| !Choice::of_event(workflow, hook.name).jobs.is_empty())
+        let events = hook.events(may_be_first, false);
+        (reading.workflow.as_ref())
+            .is_none_or(|workflow| events.iter().any(|event| workflow.listens_to(event)))
     };
     // A broken file is reported at the commit, and not at each of git's many other steps.
     let matters =
@@ -121,11 +135,22 @@ fn run_jobs(hook: Hook, arguments: &Arguments, input: Option<Bytes>) -> Result<E
         ));
         return Ok(Exit::SUCCESS);
     }
-    let Some(workflow) = project::accept(reading?) else {
+    let mut reading = reading?;
+    project::announce(&reading, &root);
+    if reading.dialect != Dialect::Pinfold
+        && reading.workflow.is_some()
+        && !reading.problems.is_empty()
+    {
+        Console::notice(&problems::in_one_line(
+            &reading.source,
+            &std::mem::take(&mut reading.problems),
+        ));
+    }
+    let of_file = Recipe::for_file(&reading, &[]);
+    let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
     let recipe = Recipe {
-        file: spelled(&file),
         trigger: Trigger::Git,
         arguments: arguments
             .arguments
@@ -133,17 +158,30 @@ fn run_jobs(hook: Hook, arguments: &Arguments, input: Option<Bytes>) -> Result<E
             .map(|argument| repo_path::encode(argument.as_bytes()))
             .collect(),
         input: input.as_deref().map(repo_path::encode),
-        skipped: skipped_beside(&[]),
-        ..Recipe::default()
+        ..of_file
     };
     // One budget for all the commits that are pushed.
     let options = recipe.options(&setting.config);
-    for focus in focuses(hook, &options, &setting)? {
+    let repository = setting.checkout.repository.as_ref();
+    let is_first = may_be_first && repository.is_some_and(Repository::is_fresh);
+    let events = hook.events(
+        is_first,
+        is_first && repository.is_some_and(Repository::is_linked_worktree),
+    );
+    let (events, focuses) = (
+        events
+            .into_iter()
+            .filter(|event| workflow.listens_to(event)),
+        focuses(hook, &options, &setting)?,
+    );
+    for (event, focus) in
+        events.flat_map(|event| focuses.iter().map(move |focus| (event, focus.clone())))
+    {
         let recipe = Recipe {
             focus,
             ..recipe.clone()
         };
-        let mut session = Session::plan(Choice::of_event(&workflow, hook.name), &recipe, &setting)?;
+        let mut session = Session::plan(Choice::of_event(&workflow, event), &recipe, &setting)?;
         session.options.budget.clone_from(&options.budget);
         if !session.ask_conditions()? {
             return Ok(Exit::INTERRUPTED);

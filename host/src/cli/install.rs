@@ -52,19 +52,20 @@ pub fn install(arguments: &InstallArguments) -> Result<Exit> {
     let repository = repository()?;
     let missing = || {
         format!(
-            "there is no {FILE_NAME} in {}; `pinfold init` writes one",
+            "there is no {FILE_NAME} in {}, and no file of another hook runner; `pinfold init` writes one",
             repository.top.display()
         )
     };
-    let (file, root) = project::hook_file()?.with_context(missing)?;
-    let Some(workflow) = project::accept(formats::read(&file, FILE_NAME.to_owned(), &root)?) else {
+    let found = project::hook_file()?.with_context(missing)?;
+    let reading = formats::read(&found.path(), found.name, &found.root)?;
+    project::announce(&reading, &found.root);
+    let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
     let is_in_use = |hook: &Hook| {
-        workflow
-            .jobs
+        hook.events(true, false)
             .iter()
-            .any(|job| job.on.iter().any(|event| event == hook.name))
+            .any(|event| workflow.listens_to(event))
     };
     let hooks: Vec<_> = Hook::ALL.into_iter().filter(is_in_use).collect();
     let mut done = Site::Repository(&repository).install(&hooks, arguments.force, &dirs)?;

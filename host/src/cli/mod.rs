@@ -8,9 +8,11 @@ mod doctor;
 mod document;
 mod exec;
 mod fetch;
+mod grant;
 mod graph;
 mod history;
 mod hook;
+mod import;
 mod init;
 mod install;
 mod logs;
@@ -58,6 +60,8 @@ enum Command {
     Exec(exec::Arguments),
     /// Write a first pinfold.toml
     Init(init::Arguments),
+    /// Write a pinfold.toml with the jobs of another tool's file
+    Import(import::Arguments),
     /// Check the workflow file without running anything
     Validate(validate::Arguments),
     /// Draw the workflow without running anything
@@ -153,6 +157,7 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         Command::Run(arguments) => run::run(&arguments),
         Command::Exec(arguments) => exec::exec(arguments),
         Command::Init(arguments) => init::init(&arguments),
+        Command::Import(arguments) => import::import(&arguments),
         Command::Validate(arguments) => validate::validate(&arguments),
         Command::Graph(arguments) => graph::graph(&arguments),
         Command::Fetch(arguments) => fetch::fetch(&arguments),

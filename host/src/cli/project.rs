@@ -7,9 +7,10 @@ use anyhow::{Context, Result};
 use crate::config::Config;
 use crate::dirs::UserDirs;
 use crate::execute::Setting;
-use crate::formats::{self, FILE_NAME, Manifests, Parsed, Reading};
+use crate::formats::{self, Dialect, FILE_NAME, Found, Manifests, Parsed, Reading};
 use crate::git::{Checkout, nearest_work_tree};
 use crate::report::{Console, problems};
+use crate::text::list;
 use crate::workflow::Workflow;
 
 #[derive(clap::Args, Default)]
@@ -34,27 +35,20 @@ pub fn is_here() -> Result<impl Fn(&Path) -> bool> {
     let top = top()?;
     let outer = match nearest_work_tree(&top) {
         Some(_) => None,
-        None => formats::find(&top)
-            .ok()
-            .flatten()
-            .and_then(|file| Some(file.parent()?.to_owned())),
+        None => formats::find(&top).ok().flatten().map(|found| found.root),
     };
     Ok(move |root: &Path| root.starts_with(outer.as_ref().unwrap_or(&top)))
 }
 
-/// The workflow file that hooks use, and its directory: git starts a hook at the top of the work tree.
-pub fn hook_file() -> Result<Option<(PathBuf, PathBuf)>> {
+/// The workflow file that hooks use: git starts a hook at the top of the work tree.
+pub fn hook_file() -> Result<Option<Found>> {
     let here = current_directory()?;
     let root = if std::env::var_os("GIT_DIR").is_some() {
         here
     } else {
         top()?
     };
-    let file = Some(root.join(FILE_NAME)).filter(|file| file.symlink_metadata().is_ok());
-    Ok(file
-        .map(formats::stays_in_its_directory)
-        .transpose()?
-        .map(|file| (file, root)))
+    formats::find_for_hooks(&root)
 }
 
 impl FileArgument {
@@ -68,8 +62,7 @@ impl FileArgument {
         let is_in_git = nearest_work_tree(&top).is_some();
         Ok(nearest
             .filter(|_| !is_in_git)
-            .and_then(|file| Some(file.parent()?.to_owned()))
-            .unwrap_or(top))
+            .map_or(top, |found| found.root))
     }
 
     /// The file, and the jobs' root.
@@ -88,17 +81,56 @@ impl FileArgument {
         let here = current_directory()?;
         let missing = || {
             format!(
-                "there is no {FILE_NAME} in {} or above it; `pinfold init` writes one",
+                "there is no {FILE_NAME} in {} or above it, and no file of another hook runner; `pinfold init` writes one",
                 here.display()
             )
         };
-        let file = formats::find(&here)?.with_context(missing)?;
-        let root = file.parent().unwrap_or(&here).to_owned();
-        let levels = here.components().count() - root.components().count();
-        Ok((
-            formats::read_with(&file, "../".repeat(levels) + FILE_NAME, &root, manifests)?,
-            root,
-        ))
+        read_found(formats::find(&here)?.with_context(missing)?, manifests)
+    }
+
+    /// Passes over a `pinfold.toml`, if there is another file.
+    pub fn read_other_tool_s(&self) -> Result<(Reading, PathBuf)> {
+        let other =
+            formats::hook_files_in(&self.root()?).find(|found| found.dialect != Dialect::Pinfold);
+        match other.filter(|_| self.file.is_none()) {
+            Some(found) => read_found(found.checked()?, Manifests::Checked),
+            None => self.read(),
+        }
+    }
+}
+
+fn read_found(found: Found, manifests: Manifests) -> Result<(Reading, PathBuf)> {
+    let levels = current_directory()?
+        .components()
+        .count()
+        .saturating_sub(found.root.components().count());
+    let name = Path::new(&"../".repeat(levels))
+        .join(&found.name)
+        .display()
+        .to_string();
+    Ok((
+        formats::read_with(&found.path(), name, &found.root, manifests)?,
+        found.root,
+    ))
+}
+
+/// Says which file has been found, unless it is a `pinfold.toml` with no other beside it.
+pub fn announce(reading: &Reading, root: &Path) {
+    let mut files = formats::hook_files_in(root);
+    let is_named = files
+        .next()
+        .map_or(reading.dialect != Dialect::KbLabs, |first| {
+            first.path() != reading.path
+        });
+    match files.map(|found| found.name).collect::<Vec<_>>().as_slice() {
+        _ if is_named => {}
+        [] if reading.dialect == Dialect::Pinfold => {}
+        [] => Console::notice(&format!("using {}", reading.source.name)),
+        others => Console::notice(&format!(
+            "using {}, and not {}",
+            reading.source.name,
+            list(others)
+        )),
     }
 }
 

@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 
 use crate::config::Config;
 use crate::execute::{Options, Trigger};
+use crate::formats::Reading;
 use crate::plan::{Choice, Focus};
 use crate::policy::Budget;
 use crate::repo_path;
@@ -28,19 +29,36 @@ pub struct Recipe {
     pub slots: Option<NonZeroUsize>,
     pub fail_fast: bool,
     pub skipped: Vec<String>,
-}
-
-/// The names in the variable `SKIP`, and these.
-pub fn skipped_beside(names: &[String]) -> Vec<String> {
-    let variable = std::env::var("SKIP").unwrap_or_default();
-    let listed = variable
-        .split(',')
-        .map(str::trim)
-        .filter(|name| !name.is_empty());
-    listed.map(str::to_owned).chain(names.to_vec()).collect()
+    /// `--all-files` was given.
+    pub has_chosen_files: bool,
+    pub keeps_to_foreground: bool,
 }
 
 impl Recipe {
+    /// With what the user's variables say, those of the file's own tool too. `skipped` are further names.
+    pub fn for_file(reading: &Reading, skipped: &[String]) -> Self {
+        let lists = ["SKIP"]
+            .into_iter()
+            .chain(reading.dialect.skip_switch())
+            .filter_map(|name| std::env::var(name).ok());
+        let lists: Vec<_> = lists.collect();
+        let listed = lists
+            .iter()
+            .flat_map(|list| list.split(','))
+            .map(str::trim)
+            .filter(|name| !name.is_empty());
+        Self {
+            file: repo_path::spelled(&reading.path),
+            skipped: listed.map(str::to_owned).chain(skipped.to_vec()).collect(),
+            keeps_to_foreground: reading
+                .dialect
+                .foreground_switch()
+                .and_then(std::env::var_os)
+                .is_some(),
+            ..Self::default()
+        }
+    }
+
     /// A named job that the file no longer has is left out, and so is dropped.
     pub fn choice(&self, workflow: &Workflow, event: &str) -> Result<Choice> {
         match self.jobs.is_empty() {

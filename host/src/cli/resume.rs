@@ -13,7 +13,7 @@ use super::session::Session;
 use super::{Exit, project};
 use crate::dirs::UserDirs;
 use crate::execute::{Setting, Start, clear_up_after};
-use crate::formats::{self, Reading};
+use crate::formats::{self, Found, Reading};
 use crate::plan::Choice;
 use crate::record::{RunId, RunRecord, RunStatus};
 use crate::repo_path::real_path;
@@ -58,10 +58,9 @@ fn recall(run: &RunRecord) -> Result<Recalled> {
         .for_each(|handover| handover.restore(&mut recipe, &mut setting));
     // A hook's arguments are relative to where git started it.
     std::env::set_current_dir(&setting.checkout.root)?;
-    let mut file = real_path(&recipe.file);
-    if file == setting.checkout.root.join(formats::FILE_NAME) {
-        file = formats::stays_in_its_directory(file)?;
-    }
+    let file = real_path(&recipe.file);
+    let found = formats::hook_files_in(&setting.checkout.root).find(|found| found.path() == file);
+    found.map(Found::checked).transpose()?;
     let name = file
         .strip_prefix(&setting.checkout.root)
         .unwrap_or(&file)

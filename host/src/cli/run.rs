@@ -7,14 +7,14 @@ use anyhow::{Context, Result, bail};
 
 use super::document::Document;
 use super::project::{self, FileArgument};
-use super::recipe::{Recipe, skipped_beside};
+use super::recipe::Recipe;
 use super::session::Session;
 use super::{Exit, can_ask, confirm};
 use crate::dirs;
 use crate::execute::Start;
 use crate::git::Checkout;
 use crate::plan::{Choice, Focus};
-use crate::repo_path::{RepoPath, spelled};
+use crate::repo_path::RepoPath;
 use crate::report::{self, Console, Verbosity};
 use crate::text::{list, nearest};
 use crate::workflow::{About, Hook, Workflow};
@@ -68,7 +68,8 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<Exit> {
     let (reading, root) = arguments.file.read()?;
-    let file = spelled(&reading.path);
+    project::announce(&reading, &root);
+    let of_file = Recipe::for_file(&reading, &arguments.skip);
     let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
@@ -99,10 +100,9 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
         arguments: arguments.arguments.clone(),
         slots: arguments.slots,
         fail_fast: arguments.fail_fast,
-        skipped: skipped_beside(&arguments.skip),
-        file,
+        has_chosen_files: arguments.all_files,
         focus,
-        ..Recipe::default()
+        ..of_file
     };
     let mut session = Session::plan(choice, &recipe, &setting)?;
     session.apply_stored_trust(arguments.trust)?;
@@ -186,12 +186,7 @@ fn focus(arguments: &Arguments, hook: Option<Hook>, checkout: &Checkout) -> Resu
 
 fn check_skipped_names(names: &[String], workflow: &Workflow) -> Result<()> {
     let jobs = || workflow.jobs.iter().map(|job| job.name.as_str());
-    let is_known = |name: &String| {
-        workflow
-            .jobs
-            .iter()
-            .any(|job| job.answers_to(name) || job.tags.contains(name))
-    };
+    let is_known = |name: &String| workflow.jobs.iter().any(|job| job.is_among(name));
     if let Some(name) = names.iter().find(|name| !is_known(name)) {
         let hint = nearest(name, jobs()).map(|near| format!("; did you mean `{near}`?"));
         bail!(

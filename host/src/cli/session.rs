@@ -1,6 +1,7 @@
 //! The steps from a workflow to a finished run, which `run` and `hook` share.
 
 use std::collections::{BTreeSet, HashSet};
+use std::env::consts::{ARCH, OS};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -9,7 +10,9 @@ use serde_json::json;
 use super::Exit;
 use super::background::{self, Handover};
 use super::recipe::Recipe;
-use crate::execute::{Executed, Options, Setting, Start, Trigger, ask_conditions, execute};
+use crate::execute::{
+    Executed, Options, ROOT_UNTIL_KNOWN, Setting, Start, Trigger, ask_conditions, execute,
+};
 use crate::git::Changed;
 use crate::plan::{Choice, Hold, Plan, PlannedJob, Subject};
 use crate::policy::Standing;
@@ -30,7 +33,13 @@ pub struct Session<'a> {
 
 impl<'a> Session<'a> {
     /// Executes nothing.
-    pub fn plan(choice: Choice, recipe: &'a Recipe, setting: &'a Setting) -> Result<Self> {
+    pub fn plan(mut choice: Choice, recipe: &'a Recipe, setting: &'a Setting) -> Result<Self> {
+        // Trust that cannot be read grants nothing, and is reported by whatever relies on it.
+        let trust = Store::of(&setting.checkout, &setting.dirs)
+            .load()
+            .unwrap_or_default();
+        trust.extend(&mut choice.jobs);
+        choice.go_by_labels();
         let (mut contexts, inputs) = (Contexts::default(), choice.inputs(&recipe.inputs)?);
         let options = recipe.options(&setting.config);
         let trigger = json!({
@@ -38,15 +47,31 @@ impl<'a> Session<'a> {
             "event": choice.event,
             "actor": actor(),
             "payload": inputs,
+        "args": recipe.arguments,
         });
         contexts.set("trigger", trigger);
         contexts.set("inputs", inputs);
-        let subject = Subject::of(
+        contexts.set("host", json!({ "os": OS, "arch": ARCH }));
+        let repository = setting.checkout.repository.as_ref();
+        if choice.jobs.iter().any(|job| job.reads_git()) {
+            let outside_git = json!({ "root": ROOT_UNTIL_KNOWN, "main_root": ROOT_UNTIL_KNOWN });
+            contexts.set(
+                "git",
+                repository.map_or(Ok(outside_git), |repository| {
+                    repository.described(ROOT_UNTIL_KNOWN)
+                })?,
+            );
+            for (field, end) in ["from", "to"].into_iter().zip(recipe.focus.range()) {
+                contexts.insert("git", field, end);
+            }
+        }
+        let mut subject = Subject::of(
             &recipe.focus,
             &setting.checkout,
             &setting.dirs,
             options.trigger.untracked(),
         )?;
+        subject.is_chosen |= recipe.has_chosen_files;
         let mut plan = Plan::new(choice, contexts, &subject, &setting.checkout)?;
         plan.skip_named(&options.skipped);
         Ok(Self {
@@ -66,8 +91,10 @@ impl<'a> Session<'a> {
     }
 
     pub fn choose_background(&mut self) {
-        self.plan
-            .choose_background(self.recipe.trigger == Trigger::Git);
+        if !self.recipe.keeps_to_foreground {
+            self.plan
+                .choose_background(self.recipe.trigger == Trigger::Git);
+        }
     }
 
     /// Or else trusts every job, for this run.
@@ -136,7 +163,7 @@ impl<'a> Session<'a> {
                         .filter(|(_, file)| file.matters && is_pinned)
                         .map(|(path, _)| path),
                 );
-            } else if planned.is_blocked() && trust.last_approved(&job.name).is_some() {
+            } else if planned.is_blocked() && trust.last_approved(&job.declared().name).is_some() {
                 planned.held = Some(Hold::Lapsed);
             }
         }

@@ -6,13 +6,13 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::project::{self, FileArgument};
-use super::{Exit, confirm};
+use super::{Exit, confirm, grant};
 use crate::execute::Setting;
 use crate::policy::asks_of;
 use crate::report::Console;
 use crate::report::trust::{self as report, Request, State};
 use crate::sandbox::native;
-use crate::trust::{Fingerprint, Fingerprinter, Sight, Stance, Store, Trust};
+use crate::trust::{Fingerprint, Fingerprinter, Grant, Sight, Stance, Store, Trust};
 use crate::view::{Content, Untracked};
 use crate::workflow::{Job, Workflow};
 
@@ -35,6 +35,11 @@ pub struct Arguments {
     /// Show what is asked for and what is granted, and change nothing
     #[arg(long, group = "action")]
     show: bool,
+    /// Approve this job alone, with whatever is granted to it here; with --revoke, forget it alone
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["always", "deny", "show"])]
+    job: Option<String>,
+    #[command(flatten)]
+    grant: Grant,
     /// Print the result as one JSON document
     #[arg(long)]
     json: bool,
@@ -43,7 +48,7 @@ pub struct Arguments {
 pub fn trust(arguments: &Arguments) -> Result<Exit> {
     let console = Console::beside_json(arguments.json);
     // These must work when the workflow file is broken or gone.
-    if arguments.always || arguments.deny || arguments.revoke {
+    if arguments.always || arguments.deny || (arguments.revoke && arguments.job.is_none()) {
         let setting = project::setting(&arguments.file.root()?)?;
         let store = Store::of(&setting.checkout, &setting.dirs);
         match (arguments.always, arguments.deny) {
@@ -54,32 +59,66 @@ pub fn trust(arguments: &Arguments) -> Result<Exit> {
         return conclude(&store.load()?, &[], &setting, arguments.json);
     }
     let (reading, root) = arguments.file.read()?;
-    let Some(workflow) = project::accept(reading) else {
+    project::announce(&reading, &root);
+    let Some(mut workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
     let setting = project::setting(&root)?;
     let store = Store::of(&setting.checkout, &setting.dirs);
-    let (trust, fingerprints) = (store.load()?, fingerprints(&workflow, &setting)?);
+    let mut trust = store.load()?;
+    let mut typed = None;
+    if let Some(name) = &arguments.job {
+        let job = grant::keep_only(name, &mut workflow)?;
+        if arguments.revoke {
+            store.update(|trust| workflow.jobs.iter().for_each(|job| trust.forget(job)))?;
+            console.say(&format!("`{job}` is no longer approved, and has no grant"));
+            return conclude(&store.load()?, &[], &setting, arguments.json);
+        }
+        trust.extend(&mut workflow.jobs);
+        let before = fingerprints(&workflow, &setting)?;
+        let asks_no_more = requests(&workflow, &before, &trust)
+            .iter()
+            .all(|request| request.state == State::Approved || request.asks.is_empty());
+        trust
+            .grants
+            .entry(job.clone())
+            .or_default()
+            .add(&arguments.grant);
+        typed = Some((job, asks_no_more && !arguments.grant.is_empty()));
+    }
+    trust.extend(&mut workflow.jobs);
+    let fingerprints = fingerprints(&workflow, &setting)?;
+    // Flags that the user has typed are their own consent.
+    let is_agreed = arguments.yes || typed.as_ref().is_some_and(|(_, is_all)| *is_all);
     let before = requests(&workflow, &fingerprints, &trust);
     console.print(&report::of_requests(&before));
     let is_settled = matches!(trust.stance, Stance::Trusted | Stance::Always)
         && before
             .iter()
             .all(|request| request.state == State::Approved);
-    if arguments.show || (is_settled && !arguments.yes) {
+    if arguments.show || (is_settled && !arguments.yes && typed.is_none()) {
         return conclude(&trust, &before, &setting, arguments.json);
     }
     console.print(report::CAVEAT);
     if let Some(reason) = native::missing() {
         console.say(&format!("This system cannot confine native tools ({reason}), so any trusted job can run them with all your rights."));
     }
-    if !arguments.yes && !confirm("Trust these jobs as they are now?")? {
+    if !is_agreed && !confirm("Trust these jobs as they are now?")? {
         Console::notice("nothing was granted; `pinfold trust --yes` grants without a prompt");
         return Ok(Exit::BLOCKED);
     }
     // What is recorded is what was shown, even if the files have changed since.
     store.update(|trust| {
-        trust.stance = Stance::Trusted;
+        if let Some((job, _)) = typed.as_ref().filter(|_| !arguments.grant.is_empty()) {
+            trust
+                .grants
+                .entry(job.clone())
+                .or_default()
+                .add(&arguments.grant);
+        }
+        if typed.is_none() || trust.stance != Stance::Always {
+            trust.stance = Stance::Trusted;
+        }
         fingerprints
             .iter()
             .flatten()

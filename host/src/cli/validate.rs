@@ -1,5 +1,7 @@
 //! `pinfold validate`.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use serde_json::json;
 
@@ -7,6 +9,7 @@ use super::Exit;
 use super::project::{self, FileArgument};
 use crate::report::{Console, problems};
 use crate::text::count;
+use crate::workflow::{Action, Workflow};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -18,13 +21,18 @@ pub struct Arguments {
 }
 
 pub fn validate(arguments: &Arguments) -> Result<Exit> {
-    let (reading, _) = arguments.file.read()?;
+    let (reading, root) = arguments.file.read()?;
+    project::announce(&reading, &root);
+    let unfetched = reading.workflow.as_ref().map(unfetched).unwrap_or_default();
     let (file, is_valid) = (reading.source.name.clone(), reading.workflow.is_some());
     if arguments.json {
         let jobs = reading.workflow.iter().flat_map(|workflow| &workflow.jobs);
         Console::json(&json!({
             "valid": is_valid,
             "file": file,
+        "dialect": reading.dialect,
+        "unfetched": unfetched,
+        "description": reading.workflow.as_ref().and_then(|workflow| workflow.description.as_ref()),
             "name": reading.workflow.as_ref().and_then(|workflow| workflow.name.as_ref()),
             "jobs": jobs.map(|job| &job.name).collect::<Vec<_>>(),
             "problems": problems::as_json(&reading.source, &reading.problems),
@@ -34,6 +42,25 @@ pub fn validate(arguments: &Arguments) -> Result<Exit> {
             "{file} is valid: {}",
             count(workflow.jobs.len(), "job")
         ));
+        unfetched
+            .iter()
+            .for_each(|origin| Console::Stdout.say(&format!("not fetched: {origin}")));
     }
     Ok(if is_valid { Exit::SUCCESS } else { Exit::USAGE })
+}
+
+fn unfetched(workflow: &Workflow) -> BTreeSet<String> {
+    let hooks = workflow
+        .jobs
+        .iter()
+        .flat_map(|job| job.actions())
+        .filter_map(Action::hook);
+    let plugins = workflow
+        .plugins()
+        .into_iter()
+        .filter(|plugin| plugin.is_unfetched());
+    hooks
+        .map(|hook| hook.origin.clone())
+        .chain(plugins.map(|plugin| plugin.source.to_string()))
+        .collect()
 }

@@ -19,17 +19,20 @@ use crate::digest::Digest;
 use crate::dirs;
 use crate::plan::PlannedJob;
 use crate::policy::{Budget, Capabilities, Files, Standing};
-use crate::record::Moment;
+use crate::record::{JobStatus, Moment};
 use crate::repo_path::{self, RepoPath};
 use crate::sandbox::{Brake, Denials, Halt, Output, Stream, Surroundings};
 use crate::text::list;
 use crate::view::{
     Bundle, Dependency, Extent, Handed, Reader, Spelling, Tenancy, Tenant, Tree, find_dependencies,
 };
-use crate::workflow::{Action, Contexts, Hook, Job, JobName, Place};
+use crate::workflow::{Action, Contexts, Hook, Job, JobName, OnChange, Place};
 
 /// The position of the step that waits for approval, and what the user is told; or nothing, when it goes on.
 pub type Pause = Option<(usize, String)>;
+
+/// `git.root` before a job starts. The commands of conditions start at the root.
+pub const ROOT_UNTIL_KNOWN: &str = ".";
 
 pub struct Attempt<'a> {
     pub run: &'a Run<'a>,
@@ -77,6 +80,15 @@ impl Attempt<'_> {
         let mut outcome = self
             .try_run()
             .unwrap_or_else(|halt| self.brake.check().err().unwrap_or(halt).into());
+        if let Some(text) = self
+            .planned
+            .job
+            .failure_text
+            .as_ref()
+            .filter(|_| outcome.status == JobStatus::Failed)
+        {
+            outcome.fail(text.trim());
+        }
         outcome.hide(&self.run.secrets.mask);
         outcome.finished_at = Moment::now();
         outcome
@@ -139,8 +151,30 @@ impl Attempt<'_> {
                 .output
                 .write(Stream::Stderr, format!("warning: {remark}\n").as_bytes());
         }
+        if job.reads_git() && !contexts.get("git").is_null() {
+            contexts = self.contexts_on(&stage)?;
+        }
         let outcome = Course::run(self, &stage, &site, contexts)?;
         Ok(self.wind_up(outcome, &stage, site))
+    }
+
+    /// Only now is it known where the job's root is.
+    fn contexts_on(&self, stage: &Stage) -> anyhow::Result<Contexts> {
+        let mut contexts = self.contexts.clone();
+        for field in ["root", "main_root"] {
+            if contexts.get("git")[field] == ROOT_UNTIL_KNOWN {
+                contexts.insert("git", field, repo_path::spelled(&stage.directory));
+            }
+        }
+        // It is a part of git's config, which no untrusted job is shown.
+        let repository = self.run.setting.checkout.repository.as_ref();
+        if let Some(repository) = repository.filter(|_| self.planned.standing == Standing::Trusted)
+        {
+            contexts.insert("git", "url", repository.remote_address()?);
+        }
+        contexts.show_variables(&stage.capabilities.environment);
+        contexts.declare(&self.planned.job.env)?;
+        Ok(contexts)
     }
 
     /// For a job that may start native tools in a view: the installed packages to link to. Those
@@ -195,11 +229,13 @@ impl Attempt<'_> {
                     self.run.observer.notice(&format!("the artifacts for {} have replaced your {}; `pinfold undo` brings that back", self.name, list(replaced)));
                 }
             }
-            let snapshot = self
-                .run
-                .plan
-                .is_about_a_commit()
-                .then(|| workspace.snapshot(self.planned.files.as_deref()));
+            let watched = self
+                .planned
+                .files
+                .as_deref()
+                .filter(|_| !job.writes_anywhere);
+            let snapshot = (self.run.plan.is_about_a_commit() || job.on_change == OnChange::Fail)
+                .then(|| workspace.snapshot(watched));
             let git_files = if job.place == Place::Local {
                 None
             } else {
@@ -262,6 +298,19 @@ impl Attempt<'_> {
             dirs: run.setting.dirs.clone(),
         });
         let output = JobOutput::new(self, capabilities.limits.output, &directory, &home).into();
+        let message = self.lend_message(&exchange)?;
+        if let Some((git, message)) = tenancy.and_then(Tenancy::git).zip(message.as_ref()) {
+            git.show_message(&message.original);
+            // The shell's own tools would not cause it to be made.
+            if self
+                .planned
+                .job
+                .actions()
+                .any(|action| action.is_script() && action.to_string().contains(Message::NAME))
+            {
+                git.make()?;
+            }
+        }
         Ok(Stage {
             denials: denials.into(),
             dependencies: dependencies
@@ -277,7 +326,7 @@ impl Attempt<'_> {
             } else {
                 Spelling::Real
             },
-            message: self.lend_message(&exchange)?,
+            message,
             exchange,
             output,
         })

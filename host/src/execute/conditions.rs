@@ -1,14 +1,16 @@
-//! Runs the commands of `skip` and `only`, as balanced jobs with no grant whose changes are dropped.
+//! Runs the commands of `skip`, `only` and `files-from`, as balanced jobs with no grant whose changes are dropped.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
+use super::capture::MOST_CAPTURED;
 use super::{Options, Purpose, Setting, Start, execute};
-use crate::plan::{Choice, Plan, Subject};
+use crate::plan::{Answer, Choice, Plan, Question, Subject};
 use crate::record::RunStatus;
+use crate::repo_path::RepoPath;
 use crate::report::{Console, Quiet};
 use crate::units::TimeSpan;
 use crate::workflow::{Action, Contexts, Job, JobName, Patterns, Script, Step, Template};
@@ -26,11 +28,19 @@ pub fn ask_conditions(
     if questions.is_empty() {
         return Ok(true);
     }
-    let jobs = questions
-        .iter()
-        .enumerate()
-        .map(|(number, (script, variables))| {
-            let steps = vec![Step::new(Action::Shell(Script::literal(script)))];
+    let jobs = questions.iter().enumerate().map(
+        |(
+            number,
+            Question {
+                script,
+                variables,
+                lists_files,
+            },
+        )| {
+            let steps = vec![Step {
+                captures: *lists_files,
+                ..Step::new(Action::Shell(Script::literal(script)))
+            }];
             let mut job = Job::new(JobName::new(&format!("condition {number}")), steps);
             job.env = vec![Arc::new(
                 variables
@@ -40,7 +50,8 @@ pub fn ask_conditions(
             )];
             (job.writes, job.limits.time) = (Some(Patterns::none()), Some(CONDITION_TIME));
             Arc::new(job)
-        });
+        },
+    );
     let asking = Plan::new(
         Choice::of_jobs(&plan.event, jobs.collect()),
         Contexts::default(),
@@ -70,18 +81,59 @@ pub fn ask_conditions(
         let Some(code) = job.exit_code else {
             bail!(
                 "the condition `{}` gave no answer: {}",
-                question.0,
+                question.script,
                 job.reason.as_deref().unwrap_or_default()
             );
         };
         for denial in &job.details.denials {
             Console::notice(&format!(
                 "the condition `{}` was not allowed to {}: {}",
-                question.0, denial.tried, denial.rule
+                question.script, denial.tried, denial.rule
             ));
         }
-        answers.insert(question, code == 0);
+        let printed = job
+            .details
+            .outputs
+            .get("stdout")
+            .and_then(|text| text.as_str())
+            .unwrap_or_default();
+        ensure!(
+            (printed.len() as u64) < MOST_CAPTURED.0,
+            "`{}` lists more than {MOST_CAPTURED} of files",
+            question.script
+        );
+        answers.insert(
+            question,
+            Answer {
+                code,
+                files: printed.lines().filter_map(listed_path).collect(),
+            },
+        );
     }
-    plan.apply_conditions(setting.checkout.repository.as_ref(), &answers)?;
+    plan.apply_conditions(subject, &setting.checkout, &answers)?;
     Ok(true)
+}
+
+/// git puts a name with unusual characters in quotes, with the escapes of C.
+fn listed_path(line: &str) -> Option<RepoPath> {
+    let Some(quoted) = line
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'))
+    else {
+        return RepoPath::from_written(line);
+    };
+    let (mut name, mut bytes) = (Vec::new(), quoted.bytes());
+    while let Some(byte) = bytes.next() {
+        name.push(match (byte == b'\\').then(|| bytes.next()).flatten() {
+            None => byte,
+            Some(b'n') => b'\n',
+            Some(b'r') => b'\r',
+            Some(b't') => b'\t',
+            Some(first @ b'0'..=b'3') => [first, bytes.next()?, bytes.next()?]
+                .iter()
+                .fold(0, |sum, digit| sum << 3 | (digit & 7)),
+            Some(other) => other,
+        });
+    }
+    RepoPath::from_bytes(&name)
 }

@@ -153,7 +153,11 @@ impl<'a> GuestJob<'a> {
                 vec![name.to_owned(), handler.clone()]
             }
             Action::Builtin(builtin) => vec!["checks".to_owned(), builtin.id.to_owned()],
-            Action::Child(_) | Action::Approval(_) | Action::Gate(_) => Vec::new(),
+            Action::Child(_)
+            | Action::Approval(_)
+            | Action::Gate(_)
+            | Action::Audit(_)
+            | Action::Hook(_) => Vec::new(),
             Action::UserModule(path) => {
                 let name = path
                     .file_name()

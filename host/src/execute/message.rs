@@ -15,7 +15,7 @@ const LARGEST_EDITED: ByteSize = ByteSize(16 << 20);
 
 pub struct Message {
     file: PathBuf,
-    original: Vec<u8>,
+    pub original: Vec<u8>,
 }
 
 impl Message {

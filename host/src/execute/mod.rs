@@ -4,6 +4,7 @@ mod approval;
 mod artifacts;
 mod attempt;
 mod builtin;
+mod capture;
 mod conditions;
 mod exchange;
 mod gate;
@@ -54,6 +55,7 @@ use crate::view::{Journal, Undone, Untracked, Workspace, undo_attempts};
 use ledger::Ledger;
 use progress::{Ending, Frame};
 
+pub use attempt::ROOT_UNTIL_KNOWN;
 pub use conditions::ask_conditions;
 pub use ledger::Start;
 

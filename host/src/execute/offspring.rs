@@ -100,7 +100,9 @@ impl Task<'_> {
                 .inputs(&given)
                 .with_context(|| format!("cannot call {}", child.path))?,
         );
-        contexts.set("trigger", attempt.contexts.get("trigger").clone());
+        for context in ["trigger", "git", "host"] {
+            contexts.set(context, attempt.contexts.get(context).clone());
+        }
         contexts.insert("trigger", "type", "workflow");
         contexts.insert("trigger", "payload", Value::Object(given));
         for (name, value) in &self.declared {

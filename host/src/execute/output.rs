@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use super::attempt::Attempt;
+use super::capture::MOST_CAPTURED;
 use super::{Purpose, Streams};
 use crate::policy::Share;
 use crate::record::Observer;
@@ -42,8 +43,15 @@ struct Channel {
     renamer: Renamer,
     filter: EscapeFilter,
     unfinished_line: String,
+    heard: Heard,
+}
+
+/// What is kept of a step's output, beside its log.
+#[derive(Default)]
+struct Heard {
     /// The last one that is not blank.
     last_line: String,
+    whole: Option<String>,
 }
 
 /// Turns the paths of a job's directories in pinfold's cache into the ones that the user knows.
@@ -77,7 +85,7 @@ impl JobOutput {
         let run = attempt.run;
         let channel = |()| Channel {
             masker: run.secrets.mask.stream(),
-            last_line: String::new(),
+            heard: Heard::default(),
             renamer: renamer(attempt, directory, home),
             filter: EscapeFilter::default(),
             unfinished_line: String::new(),
@@ -115,13 +123,22 @@ impl JobOutput {
             self.pass_through(stream, &held, &rest);
             let line = std::mem::take(&mut channel.unfinished_line) + &rest;
             if !line.is_empty() {
-                self.emit(line + "\n", log, &mut channel.last_line);
+                self.emit(line + "\n", log, &mut channel.heard);
             }
         }
-        std::mem::take(&mut channels[Stream::Stdout as usize].last_line)
+        std::mem::take(&mut channels[Stream::Stdout as usize].heard.last_line)
     }
 
-    fn emit(&self, mut lines: String, log: &mut LogWriter, last_line: &mut String) {
+    /// Returns what has been captured of the two streams, and from here on captures them or not.
+    pub fn capture(&self, is_wanted: bool) -> [String; 2] {
+        let channels = &mut self.state.unpoisoned().channels;
+        channels.each_mut().map(|channel| {
+            std::mem::replace(&mut channel.heard.whole, is_wanted.then(String::new))
+                .unwrap_or_default()
+        })
+    }
+
+    fn emit(&self, mut lines: String, log: &mut LogWriter, heard: &mut Heard) {
         let plain = |text: &str| anstream::adapter::strip_str(text).to_string();
         // Codes inside a secret, as from `grep --color`, have hidden it from the masker.
         if !self.mask.is_empty() {
@@ -135,7 +152,14 @@ impl JobOutput {
             .map(plain)
             .find(|line| !line.trim().is_empty())
         {
-            *last_line = line.trim().to_owned();
+            heard.last_line = line.trim().to_owned();
+        }
+        if let Some(whole) = heard
+            .whole
+            .as_mut()
+            .filter(|whole| (whole.len() as u64) < MOST_CAPTURED.0)
+        {
+            whole.push_str(&plain(&lines));
         }
         log.write(&lines);
         self.observer.job_printed(&self.job, &lines);
@@ -184,7 +208,7 @@ impl Output for JobOutput {
             masker,
             renamer,
             filter,
-            last_line,
+            heard,
             unfinished_line: line,
         } = &mut channels[stream as usize];
         for piece in bytes.chunks(LONGEST_LINE) {
@@ -194,10 +218,10 @@ impl Output for JobOutput {
             self.pass_through(stream, piece, &line[start..]);
             if let Some(newline) = line[start..].rfind('\n') {
                 let rest = line.split_off(start + newline + 1);
-                self.emit(std::mem::replace(line, rest), log, last_line);
+                self.emit(std::mem::replace(line, rest), log, heard);
             }
             if line.len() >= LONGEST_LINE {
-                self.emit(std::mem::take(line) + "\n", log, last_line);
+                self.emit(std::mem::take(line) + "\n", log, heard);
             }
         }
     }

@@ -24,7 +24,15 @@ pub fn merged_outputs<'a>(jobs: impl Iterator<Item = &'a JobRecord>) -> Outputs 
 
 /// `needs`: each needed job by its name, and each matrix and group as a whole by its own.
 pub fn of_needs(job: JobId, graph: &Graph, records: &[JobRecord]) -> Value {
-    let name_of = |edge: &Edge| graph[edge.job].planned.job.name.as_str().to_owned();
+    let name_of = |edge: &Edge| {
+        graph[edge.job]
+            .planned
+            .job
+            .declared()
+            .name
+            .as_str()
+            .to_owned()
+    };
     let mut sets = BTreeMap::<&str, Vec<&Edge>>::new();
     for edge in &graph[job].needs {
         edge.through
@@ -64,6 +72,26 @@ pub fn of_needs(job: JobId, graph: &Graph, records: &[JobRecord]) -> Value {
     singly(false)
         .chain(sets.into_iter().map(of_set))
         .chain(singly(true))
+        .collect()
+}
+
+/// `vars`: the inputs, and then what the jobs that have ended have registered.
+pub fn of_variables(inputs: &Value, graph: &Graph, records: &[JobRecord]) -> Value {
+    let registered = graph.members().zip(records).filter_map(|(member, record)| {
+        let name = member
+            .planned
+            .job
+            .register
+            .as_ref()
+            .filter(|_| record.status.has_ended())?;
+        Some((name.clone(), record.details.outputs.get(name)?.clone()))
+    });
+    inputs
+        .as_object()
+        .cloned()
+        .into_iter()
+        .flatten()
+        .chain(registered)
         .collect()
 }
 

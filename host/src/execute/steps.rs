@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::attempt::{Attempt, Stage};
+use super::capture;
 use super::gate::{self, Jump};
 use super::outcome::Outcome;
 use super::results::merged_outputs;
@@ -131,7 +132,15 @@ impl<'a> Course<'a> {
                 let described = json!({ "status": record.status, "outputs": outputs, "failure_ignored": record.failure_ignored });
                 self.contexts.insert("steps", id, described);
             }
-            self.outcome.details.outputs.extend(outputs);
+            match &step.kept_as {
+                Some(name) => drop(
+                    self.outcome
+                        .details
+                        .outputs
+                        .insert(name.clone(), outputs.into_iter().collect()),
+                ),
+                None => self.outcome.details.outputs.extend(outputs),
+            }
             self.outcome.details.steps.push(record);
             if let Some(Jump { to, context }) = self.jump.take() {
                 resumes_at = job
@@ -183,6 +192,10 @@ impl<'a> Course<'a> {
         {
             return Ok(None);
         }
+        // The plan has made its verdict the job's fault, if it found anything.
+        if let Action::Audit(_) = step.action {
+            return Ok(Some(0));
+        }
         if let Action::Gate(gate) = &step.action {
             let pass = self
                 .passes
@@ -210,9 +223,11 @@ impl<'a> Course<'a> {
             started = Some(Instant::now());
             Watchdog::start(&task, self.time_used, self.disk.clone())
         };
+        stage.output.capture(step.captures);
         let ended = task.perform(self.site, watch);
         self.time_used += started.map_or(Duration::ZERO, |started| started.elapsed());
         let last_line = stage.output.finish();
+        let captured = stage.output.capture(false);
         let code = match ended? {
             Performed::Exited(code) => code,
             Performed::Called(called) => {
@@ -225,6 +240,12 @@ impl<'a> Course<'a> {
         let collected = task
             .collect(&mut self.outcome)
             .map(|given| *outputs = given);
+        if step.captures {
+            let mut all = capture::outputs_of(captured, code);
+            attempt.run.kept.admit_outputs(&mut all)?;
+            all.extend(std::mem::take(outputs));
+            *outputs = all;
+        }
         if attempt.planned.job.register.is_some() || step.register.is_some() {
             attempt.run.kept.admit_outputs(&mut Outputs::from_iter([(
                 String::new(),

@@ -26,7 +26,7 @@ use crate::record::Outputs;
 use crate::repo_path::{RepoPath, spelled};
 use crate::sandbox::{Brake, Halt, Input, Toolbox};
 use crate::view::Tenancy;
-use crate::workflow::{Action, Contexts, Place, Script, Shell, Step, text_of};
+use crate::workflow::{Action, Contexts, Place, Script, Shell, Step, WhenEmpty, text_of};
 
 pub enum Performed {
     Exited(i32),
@@ -216,7 +216,9 @@ impl<'a> Task<'a> {
         }
         let has_selection = attempt.planned.files.is_some()
             || attempt.planned.files_of_checks.contains_key(&self.position);
-        if action.needs_files() && has_selection && self.files.is_empty() {
+        let runs_anyway = attempt.planned.job.selection.when_empty == Some(WhenEmpty::Run)
+            && action.builtin().is_none();
+        if action.needs_files() && has_selection && self.files.is_empty() && !runs_anyway {
             return Ok(Performed::Exited(0));
         }
         let _slot = attempt.run.take_slot(&self.brake)?;

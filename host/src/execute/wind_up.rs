@@ -8,12 +8,13 @@ use super::attempt::{Attempt, Stage};
 use super::outcome::Outcome;
 use super::{Purpose, Trigger};
 use crate::policy::Standing;
-use crate::record::JobStatus;
+use crate::record::{Denial, JobStatus};
 use crate::repo_path::RepoPath;
 use crate::sandbox::Halt;
 use crate::text::list;
+use crate::trust::advise_granting;
 use crate::view::{Delivery, GitFiles, Scope, Settlement, Snapshot, Tenancy, Terms};
-use crate::workflow::Hook;
+use crate::workflow::{Hook, OnChange};
 
 /// Where a job works.
 pub enum Site {
@@ -38,6 +39,16 @@ impl Site {
 impl Attempt<'_> {
     pub fn wind_up(&self, mut outcome: Outcome, stage: &Stage, site: Site) -> Outcome {
         outcome.details.denials = stage.denials.take();
+        let has_failed = outcome.status == JobStatus::Failed;
+        outcome
+            .details
+            .denials
+            .retain(|denial| has_failed || denial.rule != Denial::OWN_LOOPBACK);
+        outcome
+            .details
+            .denials
+            .iter_mut()
+            .for_each(|denial| advise_granting(denial, &self.planned.job));
         // Before anything else runs git.
         if let Site::InPlace {
             git_files: Some(files),
@@ -99,6 +110,10 @@ impl Attempt<'_> {
 
     fn settle_files(&self, stage: &Stage, site: Site, outcome: &mut Outcome) -> Result<()> {
         let (workspace, terms) = (&self.run.workspace, self.terms(stage, outcome));
+        let has_staged = site
+            .tenancy()
+            .and_then(Tenancy::git)
+            .is_some_and(|git| git.has_new_objects());
         let settlement = match site {
             Site::InPlace { snapshot, .. } => {
                 workspace.reread_work_tree(self.run.options.trigger.untracked())?;
@@ -122,7 +137,7 @@ impl Attempt<'_> {
             }
             Site::View(tenancy) => workspace.settle(tenancy, terms)?,
         };
-        self.judge(settlement, terms.delivery, outcome);
+        self.judge(settlement, terms, has_staged, outcome);
         if self.planned.works_in_place || self.planned.is_narrow {
             outcome.handed.splice(..0, self.from_needs.clone());
         }
@@ -150,8 +165,8 @@ impl Attempt<'_> {
             scope: match (&job.writes, &self.planned.files) {
                 _ if stage.is_read_only() => Scope::Nothing,
                 (Some(writes), _) => Scope::Writes(writes),
-                (None, Some(files)) => Scope::Selected(files),
-                (None, None) => Scope::NotIgnored,
+                (None, Some(files)) if !job.writes_anywhere => Scope::Selected(files),
+                (None, _) => Scope::NotIgnored,
             },
             standing,
             delivery: match self.run.options.trigger {
@@ -160,6 +175,9 @@ impl Attempt<'_> {
                 Trigger::Git if !is_trusted => Delivery::Wait,
                 Trigger::Git | Trigger::ByHand => Delivery::Apply,
             },
+            stageable: (self.planned.files.as_deref())
+                .or(self.run.subject.candidates.as_deref())
+                .filter(|_| job.stages_only_selected),
             pinned: if is_trusted { &[] } else { &plan.pinned },
         }
     }
@@ -173,8 +191,26 @@ impl Attempt<'_> {
             && findings.iter().all(|finding| finding.level == "warning")
     }
 
-    fn judge(&self, mut settlement: Settlement, delivery: Delivery, outcome: &mut Outcome) {
-        let unstaged = std::mem::take(&mut settlement.unstaged);
+    /// `has_staged` says that the job has given files to its view's own git.
+    fn judge(
+        &self,
+        mut settlement: Settlement,
+        terms: Terms<'_>,
+        has_staged: bool,
+        outcome: &mut Outcome,
+    ) {
+        let (job, delivery) = (&self.planned.job, terms.delivery);
+        let mut unstaged = std::mem::take(&mut settlement.unstaged);
+        // What was meant for the commit and has not reached it still stops it.
+        if job.on_change == OnChange::Pass && job.builtin().is_none() {
+            unstaged.retain(|path| {
+                if job.stage_fixed {
+                    terms.may_stage(path)
+                } else {
+                    has_staged
+                }
+            });
+        }
         let changes = &settlement.changes;
         let is_all_staged = !changes.staged.is_empty() && changes.left.is_empty();
         if self.has_only_fixed(outcome)
@@ -195,6 +231,14 @@ impl Attempt<'_> {
                 "it changed {}; look at the change, stage it and commit again{hint}",
                 list(&unstaged)
             ));
+        } else if job.on_change == OnChange::Fail {
+            let changed = changes.applied.iter().chain(&changes.waiting);
+            let tracked: Vec<_> = changed
+                .filter(|path| self.run.subject.content.is_tracked(path))
+                .collect();
+            if !tracked.is_empty() {
+                outcome.fail(&format!("it changed {}", list(tracked)));
+            }
         }
         outcome.absorb(settlement);
     }

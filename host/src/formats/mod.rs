@@ -1,31 +1,37 @@
 //! Finds a workflow file and reads it into the model. Reading executes and fetches nothing.
 
+mod dialect;
+mod foreign;
 mod generated;
 mod json_tree;
 mod node;
 mod pinfold;
 mod plugin_project;
+mod sources;
+mod toml_text;
 mod toml_tree;
+mod yaml_tree;
 
 use std::cell::Cell;
-use std::fs::{self, File};
-use std::io::Read;
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use crate::dirs;
 use crate::plugin::Shelf;
 use crate::repo_path::RepoPath;
+use crate::text::shell_word;
 use crate::units::ByteSize;
 use crate::workflow::{Problem, Problems, SourceFile, Workflow};
-use crate::{dirs, text};
+use sources::{Sources, bytes_of};
 
+pub use dialect::{Dialect, Found, find, find_for_hooks, hook_files_in};
 pub use generated::read_generated;
 pub use pinfold::is_variable_name;
 pub use plugin_project::{read_blueprint, read_case};
 
 pub const FILE_NAME: &str = "pinfold.toml";
-const LARGEST_FILE: ByteSize = ByteSize(16 << 20);
 
 pub struct Reading {
     /// Absolute. Empty for a child workflow.
@@ -34,28 +40,16 @@ pub struct Reading {
     pub problems: Vec<Problem>,
     /// Absent if any of the problems is an error.
     pub workflow: Option<Workflow>,
+    pub dialect: Dialect,
+    /// What another tool's file has been translated into.
+    translation: Option<node::Node>,
 }
 
-/// The nearest workflow file at or above `directory`.
-pub fn find(directory: &Path) -> Result<Option<PathBuf>> {
-    let mut candidates = directory
-        .ancestors()
-        .map(|directory| directory.join(FILE_NAME));
-    let found = candidates.find(|path| path.symlink_metadata().is_ok());
-    found.map(stays_in_its_directory).transpose()
-}
-
-/// Errors quote the file, so a link must not make pinfold print a private one.
-pub fn stays_in_its_directory(path: PathBuf) -> Result<PathBuf> {
-    let target =
-        fs::canonicalize(&path).with_context(|| format!("cannot read {}", path.display()))?;
-    ensure!(
-        path.parent()
-            .is_some_and(|directory| target.starts_with(directory)),
-        "{} is a link that leads out of its directory; name the file with -f if you mean it",
-        path.display()
-    );
-    Ok(path)
+impl Reading {
+    /// The same workflow as a `pinfold.toml`, for another tool's file.
+    pub fn imported(&self) -> Option<String> {
+        self.translation.as_ref().map(toml_text::write)
+    }
 }
 
 /// How a file comes to be read.
@@ -94,7 +88,7 @@ impl Allowance {
         self.0.set(self.0.get() + bytes + Self::FOR_EACH_COPY);
         ensure!(
             self.0.get() as u64 <= Self::SIZE.0,
-            "with its matrices and child workflows written out, the file would be larger than {}",
+            "with its matrices, groups and child workflows written out, the file would be larger than {}",
             Self::SIZE
         );
         Ok(())
@@ -115,26 +109,79 @@ pub fn read_with(path: &Path, name: String, root: &Path, manifests: Manifests) -
         callers: &[],
         caller: None,
     };
-    let bytes = dirs::open_regular(path)
-        .map_err(Into::into)
-        .and_then(bytes_of);
-    bytes
-        .and_then(|bytes| {
-            Ok(Reading {
-                path: std::path::absolute(path)?,
-                ..read_bytes(&bytes, name.clone(), origin)?
-            })
-        })
-        .with_context(|| format!("cannot read {name}"))
+    let read = || {
+        let path = std::path::absolute(path)?;
+        let in_husky = path
+            .parent()
+            .filter(|directory| directory.ends_with(dialect::HUSKY_DIRECTORY));
+        let bytes = match in_husky.is_some() || path.ends_with(dialect::HUSKY_DIRECTORY) {
+            true => None,
+            false => Some(bytes_of(dirs::open_regular(&path)?)?),
+        };
+        let reading = read_source(
+            in_husky.unwrap_or(&path),
+            bytes.as_deref(),
+            name.clone(),
+            origin,
+        )?;
+        anyhow::Ok(Reading { path, ..reading })
+    };
+    read().with_context(|| format!("cannot read {name}"))
 }
 
-fn read_bytes(bytes: &[u8], name: String, origin: Origin<'_>) -> Result<Reading> {
-    let parsed = parse_toml(bytes, name, |root| Some(pinfold::lower(root, origin)))?;
+/// `path` is absolute. There are no `bytes` for husky's directory.
+fn read_source(
+    path: &Path,
+    bytes: Option<&[u8]>,
+    name: String,
+    origin: Origin<'_>,
+) -> Result<Reading> {
+    let (problems, root) = (Problems::default(), origin.root.unwrap_or(path));
+    let mut sources = Sources::new(path, name.clone(), root, &problems);
+    let (dialect, tree) = match bytes {
+        None => (
+            Dialect::Husky,
+            Some(foreign::translate_husky(
+                &sources.main.clone(),
+                &mut sources,
+                origin.allowance,
+            )),
+        ),
+        Some(bytes) => {
+            let span = sources.add(name.clone(), bytes)?;
+            let tree = sources.parse(path, &span);
+            let dialect = Dialect::of(path, tree.as_ref())?;
+            (
+                dialect,
+                tree.map(|tree| foreign::translate(dialect, tree, &mut sources, origin.allowance)),
+            )
+        }
+    };
+    let is_foreign = dialect != Dialect::Pinfold;
+    let granting_command = (is_foreign && origin.caller.is_none()).then(|| {
+        match hook_files_in(root)
+            .next()
+            .is_some_and(|found| found.path() == path)
+        {
+            true => "pinfold trust".to_owned(),
+            false => format!("pinfold trust -f {}", shell_word(&name)),
+        }
+    });
+    let source = sources.source;
+    let workflow = (tree.as_ref()).map(|tree| {
+        pinfold::lower(
+            node::Item::root(tree, &source.text, &problems),
+            origin,
+            granting_command,
+        )
+    });
     Ok(Reading {
         path: PathBuf::new(),
-        workflow: parsed.content,
-        problems: parsed.problems,
-        source: parsed.source,
+        workflow: workflow.filter(|_| !problems.has_errors()),
+        problems: problems.in_file_order(),
+        translation: tree.filter(|_| is_foreign),
+        dialect,
+        source,
     })
 }
 
@@ -150,34 +197,14 @@ fn parse_toml<T>(
     name: String,
     lower: impl FnOnce(node::Item<'_>) -> Option<T>,
 ) -> Result<Parsed<T>> {
-    let decoded = text::decode(bytes)?;
-    let problems = Problems::default();
-    if decoded.guessed {
-        let first = decoded
-            .text
-            .find(|character: char| !character.is_ascii())
-            .unwrap_or(0);
-        let message = "the file is not UTF-8, and was read as Windows-1252";
-        problems.warning(&(first..first + 1), message, "save it as UTF-8");
-    }
-    let tree = toml_tree::parse(&decoded.text, &problems);
-    let content = tree.and_then(|tree| lower(node::Item::root(&tree, &decoded.text, &problems)));
+    let (problems, path) = (Problems::default(), Path::new(FILE_NAME));
+    let mut sources = Sources::new(path, name.clone(), path, &problems);
+    let span = sources.add(name, bytes)?;
+    let (tree, source) = (sources.parse(path, &span), sources.source);
+    let content = tree.and_then(|tree| lower(node::Item::root(&tree, &source.text, &problems)));
     Ok(Parsed {
         content: content.filter(|_| !problems.has_errors()),
         problems: problems.in_file_order(),
-        source: SourceFile {
-            name,
-            text: decoded.text,
-        },
+        source,
     })
-}
-
-fn bytes_of(file: File) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    file.take(LARGEST_FILE.0 + 1).read_to_end(&mut bytes)?;
-    ensure!(
-        bytes.len() as u64 <= LARGEST_FILE.0,
-        "it is larger than the limit of {LARGEST_FILE}"
-    );
-    Ok(bytes)
 }

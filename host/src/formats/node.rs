@@ -1,5 +1,6 @@
 //! A parsed file as a tree with positions, and typed access that reports instead of stopping.
 
+use std::collections::HashMap;
 use std::fmt::Display;
 use std::num::NonZeroUsize;
 use std::str::FromStr;
@@ -32,15 +33,78 @@ pub struct Entry {
 }
 
 impl Node {
+    pub fn entries(&self) -> &[Entry] {
+        match &self.value {
+            Value::Table(entries) => entries,
+            _ => &[],
+        }
+    }
+
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        self.entries()
+            .iter()
+            .find(|entry| entry.key == key)
+            .map(|entry| &entry.node)
+    }
+
+    /// The elements of a list, or the value itself where it stands alone.
+    pub fn each(&self) -> &[Self] {
+        match &self.value {
+            Value::List(nodes) => nodes,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    pub fn scalar(&self) -> Option<String> {
+        match &self.value {
+            Value::Integer(integer) => Some(integer.to_string()),
+            Value::Flag(flag) => Some(flag.to_string()),
+            Value::Text(text) | Value::Literal(text) => Some(text.clone()),
+            Value::List(_) | Value::Table(_) => None,
+        }
+    }
+
+    pub fn is_table(&self) -> bool {
+        matches!(self.value, Value::Table(_))
+    }
+
+    /// Takes in the entries of `other`. `combine` is given each key that both have, with its two values.
+    pub fn merge(&mut self, other: Self, combine: &dyn Fn(&str, &mut Self, Self)) {
+        let (Value::Table(entries), Value::Table(more)) = (&mut self.value, other.value) else {
+            return;
+        };
+        let positions: HashMap<_, _> = entries
+            .iter()
+            .map(|entry| entry.key.clone())
+            .zip(0..)
+            .collect();
+        for entry in more {
+            match positions.get(&entry.key) {
+                Some(&position) => combine(&entry.key, &mut entries[position].node, entry.node),
+                None => entries.push(entry),
+            }
+        }
+    }
+
+    /// For a tree whose text starts at `offset`.
+    pub fn shifted(mut self, offset: usize) -> Self {
+        self.move_spans(&|span| span.start + offset..span.end + offset);
+        self
+    }
+
     /// For a tree that has no positions of its own.
     pub fn place_at(&mut self, span: &Span) {
-        self.span = span.clone();
+        self.move_spans(&|_| span.clone());
+    }
+
+    fn move_spans(&mut self, moved: &dyn Fn(&Span) -> Span) {
+        self.span = moved(&self.span);
         match &mut self.value {
-            Value::List(nodes) => nodes.iter_mut().for_each(|node| node.place_at(span)),
+            Value::List(nodes) => nodes.iter_mut().for_each(|node| node.move_spans(moved)),
             Value::Table(entries) => {
                 for entry in entries {
-                    entry.key_span = span.clone();
-                    entry.node.place_at(span);
+                    entry.key_span = moved(&entry.key_span);
+                    entry.node.move_spans(moved);
                 }
             }
             _ => {}
@@ -50,7 +114,7 @@ impl Node {
     /// About as many bytes as it would take in a file.
     pub fn size(&self) -> usize {
         8 + match &self.value {
-            Value::Text(text) => text.len(),
+            Value::Text(text) | Value::Literal(text) => text.len(),
             Value::List(nodes) => nodes.iter().map(Self::size).sum(),
             Value::Table(entries) => entries
                 .iter()
@@ -140,9 +204,7 @@ impl<'a> Item<'a> {
     /// Text, or a number or flag as text.
     pub fn scalar(self) -> Option<String> {
         match &self.node.value {
-            Value::Integer(integer) => Some(integer.to_string()),
-            Value::Flag(flag) => Some(flag.to_string()),
-            Value::Literal(text) => Some(text.clone()),
+            Value::Integer(_) | Value::Flag(_) | Value::Literal(_) => self.node.scalar(),
             _ => self.text().map(str::to_owned),
         }
     }
@@ -216,21 +278,17 @@ impl<'a> Item<'a> {
 
     /// The elements of a list, or the value itself where it stands alone.
     pub fn each(self) -> impl Iterator<Item = Self> {
-        let nodes = match &self.node.value {
-            Value::List(nodes) => nodes,
-            _ => std::slice::from_ref(self.node),
-        };
-        nodes.iter().map(move |node| Self { node, ..self })
+        self.node
+            .each()
+            .iter()
+            .map(move |node| Self { node, ..self })
     }
 
     /// A table whose keys are the user's own names.
     pub fn entries(self) -> impl Iterator<Item = Self> {
         let entries = match &self.node.value {
             Value::Table(entries) => Some(entries),
-            _ => self.expected(
-                "a table",
-                "write it as { key = value }, or under a [header]",
-            ),
+            _ => self.expected("a table", "write its keys, each with a value"),
         };
         entries.into_iter().flatten().map(move |entry| Self {
             key: &entry.key,
@@ -242,30 +300,35 @@ impl<'a> Item<'a> {
 
     /// Reads a table with fixed keys. Any key that `read` does not ask for is an error.
     pub fn fields<T>(self, read: impl FnOnce(&mut Fields<'a>) -> T) -> T {
+        self.fields_or(read, |item, known| {
+            if !self.problems.is_full() {
+                let help = suggestion(item.key, known.iter().copied(), "the keys here include");
+                item.key_error(format!("unknown key `{}`", item.key), help);
+            }
+        })
+    }
+
+    /// `other` gets each entry that `read` does not ask for, and the keys that it does.
+    pub fn fields_or<T>(
+        self,
+        read: impl FnOnce(&mut Fields<'a>) -> T,
+        mut other: impl FnMut(Self, &[&'static str]),
+    ) -> T {
         let mut fields = Fields {
             items: self.entries().collect(),
             known: Vec::new(),
         };
         let value = read(&mut fields);
-        for item in fields
+        let others = fields
             .items
             .iter()
-            .filter(|item| !fields.known.contains(&item.key))
-        {
-            if !self.problems.is_full() {
-                let help = suggestion(
-                    item.key,
-                    fields.known.iter().copied(),
-                    "the keys here include",
-                );
-                item.key_error(format!("unknown key `{}`", item.key), help);
-            }
-        }
+            .filter(|item| !fields.known.contains(&item.key));
+        others.for_each(|item| other(*item, &fields.known));
         value
     }
 
     pub fn is_table(self) -> bool {
-        matches!(self.node.value, Value::Table(_))
+        self.node.is_table()
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod changes;
 mod command;
+mod context;
 mod index;
 mod listing;
 mod object;

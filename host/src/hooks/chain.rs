@@ -12,7 +12,7 @@ use rustix::fs::{Access, access};
 use super::install::{EARLIER_HOOKS_PATH, global_directory};
 use super::shim::{is_shim, kept_beside};
 use crate::dirs::{self, UserDirs};
-use crate::git::{Settings, common_dir_of};
+use crate::git::{Settings, common_dir_of, program_outside_repository};
 use crate::report::Console;
 
 /// Whether `path` leads into a work tree, where a checkout can put anything.
@@ -26,9 +26,14 @@ pub(super) fn is_the_repositorys(path: &Path, top: &Path, common_dir: &Path) -> 
             .any(|tree| path.starts_with(tree))
 }
 
-/// Returns its exit code, or 0 if there is none to run.
+/// The hooks in which lefthook calls Git LFS, whose own hooks it has displaced.
+const HOOKS_OF_LFS: [&str; 4] = ["post-checkout", "post-commit", "post-merge", "pre-push"];
+
+/// Returns its exit code, or 0 if there is none to run. A hook with one of `marks` in it is left
+/// out: it would run the same file again, outside the sandbox.
 pub fn run_earlier_hook(
     shim: &Path,
+    marks: &[&str],
     arguments: &[OsString],
     input: Option<&[u8]>,
     dirs: &UserDirs,
@@ -43,6 +48,27 @@ pub fn run_earlier_hook(
             hook.display()
         ));
         return Ok(0);
+    }
+    let text = if marks.is_empty() {
+        Vec::new()
+    } else {
+        std::fs::read(&hook).unwrap_or_default()
+    };
+    let (text, name) = (
+        String::from_utf8_lossy(&text),
+        shim.file_name().unwrap_or_default(),
+    );
+    if marks.iter().any(|mark| text.contains(mark)) {
+        let uses_lfs = text.contains("lefthook") && common_dir_of(&here).join("lfs").is_dir();
+        let lfs = Some(program_outside_repository("git-lfs", &here)).filter(|lfs| {
+            uses_lfs && lfs.is_file() && HOOKS_OF_LFS.iter().any(|hook| name == *hook)
+        });
+        let status = lfs
+            .map(|lfs| run(Command::new(lfs).arg(name).args(arguments), input))
+            .transpose();
+        return Ok(status
+            .context("cannot run git-lfs")?
+            .map_or(0, |status| status.code().unwrap_or(1)));
     }
     let status = match run(Command::new(&hook).args(arguments), input) {
         // As git does for a script with no `#!` line.

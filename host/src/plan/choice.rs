@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use crate::text::{list, nearest};
 use crate::workflow::{
-    Conditions, Defaults, EventSettings, Hook, Job, MANUAL, Workflow, in_running_order,
+    Action, Conditions, Defaults, EventSettings, Hook, Job, MANUAL, Workflow, in_running_order,
 };
 
 #[derive(Default)]
@@ -26,6 +26,8 @@ pub struct Choice {
     pub has_settled_conditions: bool,
     /// The inputs that only the workflow's other jobs read.
     pub idle_inputs: HashSet<String>,
+    /// All the workflow's jobs, if one of the chosen judges them.
+    pub audited: Vec<Arc<Job>>,
 }
 
 impl Choice {
@@ -63,6 +65,10 @@ impl Choice {
                 .filter(|job| handlers.contains(&job.name))
                 .cloned(),
         );
+        let audits = jobs
+            .iter()
+            .flat_map(|job| job.actions())
+            .any(|action| matches!(action, Action::Audit(_)));
         let inputs_of = |jobs: &[Arc<Job>]| {
             jobs.iter()
                 .flat_map(|job| job.inputs.keys().cloned())
@@ -72,6 +78,11 @@ impl Choice {
             event: event.to_owned(),
             is_by_name: false,
             has_settled_conditions: false,
+            audited: if audits {
+                workflow.jobs.clone()
+            } else {
+                Vec::new()
+            },
             defaults: Arc::clone(&workflow.defaults),
             secrets: workflow
                 .jobs
@@ -140,6 +151,10 @@ impl Choice {
             is_by_name: true,
             ..choice
         })
+    }
+
+    pub fn go_by_labels(&mut self) {
+        super::labels::apply(&mut self.jobs);
     }
 
     pub fn inputs(&self, given: &Map<String, Value>) -> Result<Map<String, Value>> {

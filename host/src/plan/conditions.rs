@@ -6,12 +6,23 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 use super::situation::Situation;
-use super::{Plan, PlannedJob};
-use crate::git::Repository;
-use crate::workflow::{Cell, Conditions, Expression, Test, Variables};
+use super::{NO_FILES, Plan, PlannedJob, Selector, Subject};
+use crate::git::Checkout;
+use crate::repo_path::RepoPath;
+use crate::workflow::{Cell, Conditions, Expression, Test, Variables, WhenEmpty};
 
-/// A condition's script, with the variables that it runs under.
-pub type Question = (String, BTreeMap<String, String>);
+/// A script of `skip`, `only` or `files-from`, with the variables that it runs under.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Question {
+    pub script: String,
+    pub variables: BTreeMap<String, String>,
+    pub lists_files: bool,
+}
+
+pub struct Answer {
+    pub code: i32,
+    pub files: Vec<RepoPath>,
+}
 
 pub fn is_not_met(condition: &Expression) -> String {
     format!("`{}` does not hold", condition.source())
@@ -21,24 +32,26 @@ impl Plan {
     /// A command that has no answer yet skips nothing.
     pub fn apply_conditions(
         &mut self,
-        repository: Option<&Repository>,
-        answers: &BTreeMap<Question, bool>,
+        subject: &Subject,
+        checkout: &Checkout,
+        answers: &BTreeMap<Question, Answer>,
     ) -> Result<()> {
+        self.apply_file_lists(subject, checkout, answers)?;
         if self.has_settled_conditions {
             return Ok(());
         }
-        let situation = Situation::new(repository, &self.event);
+        let situation = Situation::new(checkout.repository.as_ref(), subject, &self.event);
         let reason = |conditions: &Conditions, env: &[Arc<Variables>], cell: Option<&Cell>| {
             conditions.reason_to_skip(|test| match test {
                 Test::Command(script) => answers
-                    .get(&(script.clone(), self.early_variables(env, cell)))
-                    .copied(),
+                    .get(&self.question(script, env, cell, false))
+                    .map(|answer| answer.code == 0),
                 _ => situation.holds(test, &self.early_variables(env, cell)),
             })
         };
         let by_its_if = |PlannedJob { job, .. }: &PlannedJob| {
             let is_known = |condition: &&Expression| {
-                !["needs", "failure", "env"]
+                !["needs", "failure", "env", "vars"]
                     .iter()
                     .any(|context| condition.mentions(context))
             };
@@ -74,6 +87,61 @@ impl Plan {
         self.check_limit()
     }
 
+    fn apply_file_lists(
+        &mut self,
+        subject: &Subject,
+        checkout: &Checkout,
+        answers: &BTreeMap<Question, Answer>,
+    ) -> Result<()> {
+        let answer_for = |planned: &PlannedJob| answers.get(&self.question_about_files(planned)?);
+        let answered: Vec<_> = self.jobs.iter().map(answer_for).collect();
+        if answered.iter().all(Option::is_none) {
+            return Ok(());
+        }
+        let mut selector = Selector::new(subject, checkout)?;
+        for (planned, answer) in self.jobs.iter_mut().zip(answered) {
+            let (job, Some(Answer { code, files })) = (Arc::clone(&planned.job), answer) else {
+                continue;
+            };
+            for (position, selected) in &mut planned.files_of_checks {
+                *selected =
+                    selector.select_among(files, &job, job.steps[*position].action.builtin());
+            }
+            let selected = selector.select_among(files, &job, job.builtin());
+            let is_idle = selected.is_empty()
+                && *code == 0
+                && job.selection.when_empty != Some(WhenEmpty::Run);
+            planned.skip(is_idle.then(|| NO_FILES.to_owned()));
+            planned.fault = (*code != 0)
+                .then(|| format!("the command that lists its files exited with {code}"));
+            (planned.files, planned.awaits_files) = (Some(selected), false);
+        }
+        selector.finish()
+    }
+
+    fn question_about_files(&self, planned: &PlannedJob) -> Option<Question> {
+        let job = &planned.job;
+        let script = job
+            .selection
+            .command()
+            .filter(|_| planned.awaits_files && !planned.is_skipped())?;
+        Some(self.question(script, &job.env, job.cell.as_ref(), true))
+    }
+
+    fn question(
+        &self,
+        script: &str,
+        env: &[Arc<Variables>],
+        cell: Option<&Cell>,
+        lists_files: bool,
+    ) -> Question {
+        Question {
+            script: script.to_owned(),
+            variables: self.early_variables(env, cell),
+            lists_files,
+        }
+    }
+
     /// All the conditions that are judged before the run share one.
     fn check_limit(&self) -> Result<()> {
         self.contexts
@@ -81,7 +149,7 @@ impl Plan {
             .context("cannot judge the workflow's conditions")
     }
 
-    /// The commands whose answers could still skip a job.
+    /// The commands whose answers could still skip a job, or give it its files.
     pub fn questions(&self) -> Result<BTreeSet<Question>> {
         let jobs = self
             .jobs
@@ -100,8 +168,13 @@ impl Plan {
             .flat_map(|(conditions, env, cell)| {
                 conditions
                     .commands()
-                    .map(move |script| (script.to_owned(), self.early_variables(env, cell)))
+                    .map(move |script| self.question(script, env, cell, false))
             })
+            .chain(
+                self.jobs
+                    .iter()
+                    .filter_map(|planned| self.question_about_files(planned)),
+            )
             .collect();
         self.check_limit().map(|()| questions)
     }

@@ -1,7 +1,7 @@
 //! The jobs of a run by position, with the edges between them. It grows as jobs are generated and
 //! handlers start. A need of a group becomes an edge to each of its jobs as they come.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::iter::successors;
 use std::ops::{ControlFlow, Index};
 use std::sync::Arc;
@@ -195,12 +195,25 @@ impl Graph {
                 first: *self.pools.entry(cell.of.clone()).or_insert(id),
             })
         });
+        let followed = job
+            .follows
+            .iter()
+            .filter_map(|name| self.by_name.get(name).copied())
+            .filter(|earlier| *earlier < id);
         let node = Node {
             needs: needs
                 .iter()
                 .map(|edge| (edge.job, edge.if_failed))
                 .collect(),
-            after: self.turns.next(id, &planned),
+            after: self
+                .turns
+                .next(id, &planned)
+                .into_iter()
+                .chain(followed)
+                .collect::<BTreeSet<_>>()
+                .into_iter()
+                .collect(),
+            stops_the_run: job.fails_fast,
             priority: job.priority,
             rank: rank.unwrap_or(id),
             pool,

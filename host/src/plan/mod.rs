@@ -1,8 +1,10 @@
 //! Works out what a run will do, before it does anything: which jobs, on which files, in what order.
 
+mod audit;
 mod choice;
 mod conditions;
 mod graph;
+mod labels;
 mod ordering;
 mod selection;
 mod situation;
@@ -19,10 +21,12 @@ use crate::plugin::FETCH_ADVICE;
 use crate::policy::{Ask, Standing, asks_of};
 use crate::repo_path::RepoPath;
 use crate::text::list;
-use crate::workflow::{About, Contexts, Defaults, EventSettings, Hook, Job, JobName, Mode, Phase};
+use crate::workflow::{
+    About, Action, Contexts, Defaults, EventSettings, Hook, Job, JobName, Mode, Phase, WhenEmpty,
+};
 
 pub use choice::Choice;
-pub use conditions::is_not_met;
+pub use conditions::{Answer, Question, is_not_met};
 pub use graph::{Edge, Graph};
 use selection::Selector;
 pub use subject::{Focus, Subject};
@@ -64,6 +68,10 @@ pub struct PlannedJob {
     pub standing: Standing,
     /// Why the job will not run, even if its needs succeed.
     pub held: Option<Hold>,
+    /// Why it fails when its turn comes.
+    pub fault: Option<String>,
+    /// A command has yet to list the files that it selects from.
+    pub awaits_files: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -72,7 +80,7 @@ pub enum Hold {
     Blocked(String),
     /// Blocked because it is no longer what the user approved.
     Lapsed,
-    /// Blocked, whatever is granted, until something is fetched. The reason ends in [`FETCH_ADVICE`].
+    /// Blocked, whatever is granted, until something is fetched.
     Lacking(String),
     /// It stands in for a recorded job that is no longer yielded.
     Dropped,
@@ -99,9 +107,27 @@ impl Plan {
         let hook = Hook::named(&choice.event);
         let has_message = hook.is_some_and(|hook| hook.about == About::Message);
         let mut selector = Selector::new(subject, checkout)?;
-        let plan_job = |job| PlannedJob::new(job, has_message, subject, &mut selector);
+        let plan_job = |job: Arc<Job>| {
+            selector.prepare_for(&job)?;
+            let mut planned = PlannedJob::new(job, has_message, subject, &mut selector);
+            planned.fault = planned
+                .job
+                .actions()
+                .filter(|_| planned.held.is_none())
+                .find_map(|action| match action {
+                    Action::Audit(audit) => audit::verdict(*audit, &choice.audited, &mut selector),
+                    _ => None,
+                });
+            Ok(planned)
+        };
+        let jobs = choice
+            .jobs
+            .into_iter()
+            .map(plan_job)
+            .collect::<Result<_>>()?;
+        selector.finish()?;
         let mut plan = Self {
-            jobs: choice.jobs.into_iter().map(plan_job).collect(),
+            jobs,
             event: choice.event,
             settings: choice.settings,
             defaults: choice.defaults,
@@ -112,16 +138,14 @@ impl Plan {
             contexts,
             hook,
         };
-        plan.apply_conditions(checkout.repository.as_ref(), &BTreeMap::new())?;
+        plan.apply_conditions(subject, checkout, &BTreeMap::new())?;
         Ok(plan)
     }
 
-    /// By their names or tags.
+    /// By their names, labels or tags.
     pub fn skip_named(&mut self, names: &[String]) {
         for planned in &mut self.jobs {
-            let is_named = names
-                .iter()
-                .any(|name| planned.job.answers_to(name) || planned.job.tags.contains(name));
+            let is_named = names.iter().any(|name| planned.job.is_among(name));
             planned.skip(is_named.then(|| "you asked to skip it".to_owned()));
         }
     }
@@ -177,7 +201,15 @@ impl Plan {
     }
 }
 
+const NO_FILES: &str = "no files match";
+
 fn lack_of(job: &Job) -> Option<Hold> {
+    if let Some(hook) = job.actions().find_map(Action::hook) {
+        return Some(Hold::Lacking(format!(
+            "it is not fetched, and pinfold cannot fetch {}",
+            hook.origin
+        )));
+    }
     let plugins = job.plugins().into_iter();
     let names: BTreeSet<_> = plugins
         .filter(|plugin| plugin.is_unfetched())
@@ -216,14 +248,21 @@ impl PlannedJob {
             .map(|(position, check)| (position, selector.select(&job, Some(check))))
             .collect();
         let mut main_steps = job.steps.iter().filter(|step| step.phase == Phase::Steps);
+        let awaits_files = job.selection.command().is_some() && !subject.is_chosen;
         let has_no_work = files.as_ref().is_some_and(Vec::is_empty)
-            && (main_steps.all(|step| step.action.needs_files()) || !selector.loses_a_file(&job));
+            && !awaits_files
+            && match job.selection.when_empty {
+                Some(when_empty) => when_empty == WhenEmpty::Skip,
+                None => {
+                    main_steps.all(|step| step.action.needs_files()) || !selector.loses_a_file(&job)
+                }
+            };
         let lacks_message = !has_message
             && job
                 .builtin()
                 .is_some_and(|builtin| builtin.check.scope() == Scope::Message);
         let skipped = (job.platforms.mismatch())
-            .or_else(|| has_no_work.then(|| "no files match".to_owned()))
+            .or_else(|| has_no_work.then(|| NO_FILES.to_owned()))
             .or_else(|| {
                 lacks_message
                     .then(|| "it checks a commit message, so it belongs on commit-msg".to_owned())
@@ -231,7 +270,7 @@ impl PlannedJob {
         // In place it would judge other bytes than are being committed or pushed.
         let judged = files
             .as_ref()
-            .filter(|_| job.children().next().is_none())
+            .filter(|_| job.children().next().is_none() && !awaits_files)
             .or(subject.candidates.as_ref());
         let sees_work_tree = !judged
             .into_iter()
@@ -253,6 +292,8 @@ impl PlannedJob {
             works_in_place: sees_work_tree && job.prefers_to_work_in_place(),
             sees_work_tree,
             files_of_checks,
+            awaits_files,
+            fault: None,
             job,
             files,
             asks,
@@ -272,6 +313,8 @@ impl PlannedJob {
             asks: Vec::new(),
             standing: Standing::Unknown,
             held: Some(Hold::Dropped),
+            fault: None,
+            awaits_files: false,
         }
     }
 

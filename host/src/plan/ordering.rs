@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::PlannedJob;
 use crate::repo_path::RepoPath;
 use crate::schedule::JobId;
-use crate::workflow::Hook;
+use crate::workflow::{Action, Hook};
 
 #[derive(Default)]
 pub struct Turns {
@@ -37,7 +37,13 @@ impl Turns {
                 self.last_editor = Some(id);
             }
         }
-        let written = planned.files.iter().flatten().filter(|_| job.may_write());
+        // Its selection says when it runs, and nothing of what it writes.
+        let is_only_triggered = job.writes_anywhere && !job.actions().any(Action::needs_files);
+        let written = planned
+            .files
+            .iter()
+            .flatten()
+            .filter(|_| job.may_write() && !is_only_triggered);
         after.extend(written.filter_map(|path| self.last_writers.insert(path.clone(), id)));
         after.extend(
             job.target

@@ -3,19 +3,22 @@
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
+use super::Subject;
 use crate::git::Repository;
 use crate::text::is_true;
 use crate::workflow::Test;
 
 pub struct Situation<'a> {
     repository: Option<&'a Repository>,
+    subject: &'a Subject,
     event: &'a str,
     branch: OnceCell<Option<String>>,
 }
 
 impl<'a> Situation<'a> {
-    pub fn new(repository: Option<&'a Repository>, event: &'a str) -> Self {
+    pub fn new(repository: Option<&'a Repository>, subject: &'a Subject, event: &'a str) -> Self {
         Self {
+            subject,
             repository,
             event,
             branch: OnceCell::new(),
@@ -32,6 +35,16 @@ impl<'a> Situation<'a> {
                     || self.repository.is_some_and(Repository::is_merging)
             }
             Test::Rebase => self.repository.is_some_and(Repository::is_rebasing),
+            Test::MergeCommit => self.repository.is_some_and(|repository| {
+                repository
+                    .commit_named("HEAD^2")
+                    .is_ok_and(|parent| parent.is_some())
+            }),
+            Test::Empty => self.subject.changes.as_ref().is_some_and(Vec::is_empty),
+            Test::Changed(globs) => self
+                .subject
+                .paths()
+                .any(|path| globs.matches_file(path.as_str())),
             Test::Branch(glob) => {
                 let branch = self.branch.get_or_init(|| self.repository?.branch().ok()?);
                 branch.as_ref().is_some_and(|branch| glob.is_match(branch))
@@ -43,7 +56,7 @@ impl<'a> Situation<'a> {
                     .or_else(users)
                     .is_some_and(|value| is_true(&value))
             }
-            Test::Command(_) => return None,
+            Test::Command(_) | Test::Any(_) => return None,
         })
     }
 }

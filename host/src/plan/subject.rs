@@ -33,12 +33,25 @@ pub enum Focus {
     Nothing,
 }
 
+impl Focus {
+    /// The two ends of the change, as far as they are known.
+    pub fn range(&self) -> [Option<&str>; 2] {
+        match self {
+            Self::Range { from, to } => [Some(from), Some(to)],
+            Self::Push { commit, known, .. } => [known.as_deref(), Some(commit)],
+            _ => [None; 2],
+        }
+    }
+}
+
 pub struct Subject {
     pub content: Arc<Content>,
     /// What selections are drawn from, in order. Absent for all of the content.
     pub candidates: Option<Vec<RepoPath>>,
     /// Absent if the run is not about a change.
     pub changes: Option<Vec<Changed>>,
+    /// The user has said which files are meant, so no job draws from any others.
+    pub is_chosen: bool,
 }
 
 impl Subject {
@@ -62,6 +75,7 @@ impl Subject {
                     content: work_tree()?.into(),
                     candidates: None,
                     changes: None,
+                    is_chosen: false,
                 });
             }
             Focus::Named(named) => return Self::of_named(work_tree()?, named),
@@ -94,7 +108,17 @@ impl Subject {
             content: content.into(),
             candidates: Some(candidates),
             changes: Some(changes),
+            is_chosen: false,
         })
+    }
+
+    /// The paths that the run is about, with those that the change deletes.
+    pub fn paths(&self) -> impl Iterator<Item = &RepoPath> {
+        let all = self.candidates.is_none().then(|| self.content.paths());
+        self.candidates
+            .iter()
+            .flatten()
+            .chain(all.into_iter().flatten())
     }
 
     fn of_named(content: Content, named: &[RepoPath]) -> Result<Self> {
@@ -113,6 +137,7 @@ impl Subject {
             content: content.into(),
             candidates: Some(paths),
             changes: None,
+            is_chosen: true,
         })
     }
 }

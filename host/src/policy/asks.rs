@@ -89,7 +89,7 @@ pub fn excess(job: &Job, holder: &Job) -> Vec<String> {
         excess.push(format!("run as a {} job", job.place));
     }
     if holder.place < Place::Sandbox(Isolation::Balanced)
-        && job.conditions.commands().next().is_some()
+        && (job.conditions.commands().next().is_some() || job.selection.command().is_some())
     {
         excess.push("run a condition's command, which is a balanced job".to_owned());
     }

@@ -12,7 +12,8 @@ pub enum Network {
 }
 
 /// One entry of `allow.net`: `host`, `*.domain` or an address, with an optional port.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(try_from = "String", into = "String")]
 pub struct HostPattern {
     host: Host,
     port: Option<u16>,
@@ -54,6 +55,8 @@ impl Network {
         }
     }
 }
+
+crate::units::stored_as_text!(HostPattern);
 
 impl HostPattern {
     fn has_port(&self, port: u16) -> bool {

@@ -316,3 +316,8 @@ pub struct Denial {
     /// The line of the job's table, or the command, that would allow it.
     pub allow: Option<String>,
 }
+
+impl Denial {
+    /// A job may only be waiting for a server of its own, so this counts only if it fails.
+    pub const OWN_LOOPBACK: &str = "the job has a loopback of its own, and nothing listens there";
+}

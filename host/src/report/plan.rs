@@ -38,6 +38,9 @@ pub fn render(plan: &Plan) -> String {
         text.extend(
             (!job.tags.is_empty()).then(|| format!("  tags: {}\n", inert(&list(&job.tags)))),
         );
+        text.extend(
+            (!job.follows.is_empty()).then(|| format!("  follows: {}\n", list(&job.follows))),
+        );
         if !job.needs.is_empty() {
             text += &format!(
                 "  needs: {}\n",
@@ -47,6 +50,14 @@ pub fn render(plan: &Plan) -> String {
         if let Some(files) = planned.files.as_ref().filter(|files| !files.is_empty()) {
             text += &format!("  files: {}\n", list(files));
         }
+        text.extend(
+            planned
+                .job
+                .selection
+                .command()
+                .filter(|_| planned.awaits_files)
+                .map(|script| format!("  files: those that `{}` prints\n", inert(script))),
+        );
         if let Some(hold) = &planned.held {
             text += &format!(
                 "  {}: {}\n",
@@ -78,7 +89,8 @@ pub fn as_json(plan: &Plan) -> Value {
             "handler": planned.job.is_handler,
             "background": planned.is_background,
             "tags": planned.job.tags,
-            "files": planned.files,
+            "follows": planned.job.follows,
+        "files": planned.files.as_ref().filter(|_| !planned.awaits_files),
             "asks": planned.asks.iter().map(ToString::to_string).collect::<Vec<_>>(),
         })
     };

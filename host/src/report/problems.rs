@@ -3,7 +3,7 @@
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use serde_json::{Value, json};
 
-use crate::text::{inert, is_unsafe};
+use crate::text::{inert, is_unsafe, list};
 use crate::workflow::{Problem, Problems, Severity, SourceFile};
 
 /// How much of a very long line is shown on each side of the caret.
@@ -18,6 +18,21 @@ pub fn render(source: &SourceFile, problems: &[Problem]) -> String {
         text += &format!("only the first {} problems are shown\n", Problems::MOST);
     }
     text
+}
+
+/// For a hook, which would otherwise print them all at every commit.
+pub fn in_one_line(source: &SourceFile, problems: &[Problem]) -> String {
+    let place = |problem: &Problem| {
+        format!(
+            "{}:{}",
+            source.name_at(problem.span.start),
+            source.position(problem.span.start).0
+        )
+    };
+    format!(
+        "`pinfold validate` warns of {}",
+        list(problems.iter().map(place))
+    )
 }
 
 fn render_one(source: &SourceFile, problem: &Problem) -> String {
@@ -43,7 +58,7 @@ fn render_one(source: &SourceFile, problem: &Problem) -> String {
         Severity::Warning => Level::WARNING,
     };
     let snippet = Snippet::source(line)
-        .path(inert(&source.name).into_owned())
+        .path(inert(source.name_at(start)).into_owned())
         .line_start(source.position(start).0)
         .annotation(AnnotationKind::Primary.span(start - from..end - from));
     let report = level
@@ -65,7 +80,7 @@ pub fn as_json(source: &SourceFile, problems: &[Problem]) -> Value {
                         help,
                     }: &Problem| {
         let (line, column) = source.position(span.start);
-        json!({ "severity": severity, "file": source.name, "line": line, "column": column, "message": message, "help": help })
+        json!({ "severity": severity, "file": source.name_at(span.start), "line": line, "column": column, "message": message, "help": help })
     };
     problems.iter().map(describe).collect()
 }

@@ -123,7 +123,8 @@ impl Scheduler {
             Event::Ended(job, status) if self.running.contains(&job) && status.has_ended() => {
                 self.set(job, status, None);
                 let stops_the_run = status == JobStatus::Failed
-                    && self.rules.after_failure == AfterFailure::Stop
+                    && (self.rules.after_failure == AfterFailure::Stop
+                        || self.nodes[job.0].stops_the_run)
                     && self.stopped_by.is_none();
                 if stops_the_run {
                     self.stop(Cause::FailureOf(job));

@@ -21,6 +21,8 @@ pub struct Node {
     pub pool: Option<Pool>,
     /// When it could start, it must first get its concurrency group.
     pub queues: bool,
+    /// Its failure does, whatever the rules say.
+    pub stops_the_run: bool,
     pub admission: Admission,
 }
 

@@ -11,4 +11,4 @@ pub use escape::{EscapeFilter, inert, inert_lines, is_unsafe, json};
 pub use mask::{Mask, Masker};
 pub use rename::Renamer;
 pub(crate) use words::display_as_serialized;
-pub use words::{actor, count, is_true, list, nearest};
+pub use words::{actor, count, is_true, list, nearest, shell_word};

@@ -61,3 +61,16 @@ macro_rules! display_as_serialized {
     )+};
 }
 pub(crate) use display_as_serialized;
+
+/// As one word of a shell command.
+pub fn shell_word(text: &str) -> String {
+    let is_plain = |byte: u8| {
+        byte.is_ascii_alphanumeric()
+            || b"_-+./:@%,".contains(&byte)
+            || (byte == b'=' && text.starts_with('-'))
+    };
+    match !text.is_empty() && text.bytes().all(is_plain) {
+        true => text.to_owned(),
+        false => format!("'{}'", text.replace('\'', "'\\''")),
+    }
+}

@@ -10,8 +10,8 @@ use crate::digest::Digest;
 use crate::plugin::Plugin;
 use crate::text::json;
 use crate::workflow::{
-    Action, Condition, Expression, IfFailed, Isolation, Job, MANUAL, Patterns, Place, Shell, Step,
-    Test,
+    Action, Condition, Expression, FileSource, IfFailed, Isolation, Job, MANUAL, Patterns, Place,
+    Shell, Step, Test, WhenEmpty,
 };
 
 #[derive(Default)]
@@ -100,6 +100,42 @@ pub fn of(job: &Job, directory: &Path) -> String {
     key("files", globs(&job.selection.files));
     key("exclude", globs(&job.selection.exclude));
     key("types", json(&job.selection.types));
+    key("types-and", json(&job.selection.types_and));
+    key("types-or", json(&job.selection.types_or));
+    key("exclude-types", json(&job.selection.excluded_types));
+    for regexes in [&job.defaults.regexes, &job.selection.regexes] {
+        key("files-regex", json(&regexes.included));
+        key("exclude-regex", json(&regexes.excluded));
+    }
+    key(
+        "files-from",
+        match &job.selection.source {
+            FileSource::Event => "null".to_owned(),
+            FileSource::All => json(&"all"),
+            FileSource::Staged => json(&"staged"),
+            FileSource::Pushed => json(&"pushed"),
+            FileSource::Command(script) => json(&format!("run {script}")),
+        },
+    );
+    key(
+        "when-empty",
+        json(&job.selection.when_empty.map(|empty| {
+            if empty == WhenEmpty::Run {
+                "run"
+            } else {
+                "skip"
+            }
+        })),
+    );
+    key(
+        "drops its own filter",
+        json(&job.selection.drops_own_filter),
+    );
+    key("writes anywhere", json(&job.writes_anywhere));
+    key(
+        "stages only selected files",
+        json(&job.stages_only_selected),
+    );
     key(
         "writes",
         job.writes
@@ -163,6 +199,8 @@ fn of_step(step: &Step) -> String {
     lines.key("step.timeout", json(&step.timeout));
     lines.key("step.ignore-failure", json(&step.ignore_failure));
     lines.key("step.register", json(&step.register));
+    lines.key("step.capture", json(&step.captures));
+    lines.key("step.keep-as", json(&step.kept_as));
     lines.key("with", json(&step.action.with()));
     match &step.action {
         Action::Wasm { path, args } => {
@@ -176,6 +214,8 @@ fn of_step(step: &Step) -> String {
         Action::UserModule(path) => lines.key("wasm", json(&path.to_string_lossy())),
         Action::Builtin(builtin) => lines.key("uses", json(&format!("builtin:{}", builtin.id))),
         Action::Approval(_) => lines.key("uses", json(&"builtin:approval")),
+        Action::Audit(audit) => lines.key("uses", json(&format!("builtin:{}", audit.id()))),
+        Action::Hook(hook) => lines.key("uses", json(&format!("hook:{}", hook.id))),
         Action::Gate(gate) => lines.key("gate", json(gate)),
         Action::Child(child) => {
             lines.key("uses", json(&format!("workflow:{}", child.path.as_str())));
@@ -221,10 +261,21 @@ fn of_plugin(plugin: &Plugin) -> String {
 }
 
 fn condition(condition: &Condition) -> String {
-    match &condition.test {
+    of_test(&condition.test)
+}
+
+fn of_test(test: &Test) -> String {
+    match test {
         Test::Fixed(holds) => holds.to_string(),
         Test::Merge => "merge".to_owned(),
         Test::Rebase => "rebase".to_owned(),
+        Test::MergeCommit => "merge-commit".to_owned(),
+        Test::Empty => "empty".to_owned(),
+        Test::Changed(globs) => format!("changed {}", json(&globs.written())),
+        Test::Any(tests) => format!(
+            "any {}",
+            json(&tests.iter().map(of_test).collect::<Vec<_>>())
+        ),
         Test::Branch(glob) => format!("ref {}", glob.glob().glob()),
         Test::Variable(name) => format!("env {name}"),
         Test::Command(script) => format!("run {script}"),

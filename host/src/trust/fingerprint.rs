@@ -139,6 +139,7 @@ impl<'a> Fingerprinter<'a> {
 
     /// It covers the jobs of the workflows that the job calls too.
     pub fn of(&mut self, job: &Job, sight: Sight) -> Result<Fingerprint> {
+        let job = job.declared();
         let (mut files, mut jobs, mut visited) = (BTreeMap::new(), vec![job], 0);
         while let Some(&job) = jobs.get(visited) {
             let in_place = sight == Sight::WorkTree

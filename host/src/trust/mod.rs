@@ -2,15 +2,20 @@
 
 mod definition;
 mod fingerprint;
+mod grant;
 mod store;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 pub use definition::digest_of_definition;
 pub use fingerprint::{Fingerprint, Fingerprinter, Sight};
+pub use grant::{Grant, advise_granting};
 pub use store::Store;
 
-use crate::workflow::JobName;
+use crate::workflow::{Job, JobName};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -32,6 +37,8 @@ pub struct Trust {
     pub stance: Stance,
     /// Oldest first. All are kept, so that switching branches does not ask twice.
     approved: Vec<Fingerprint>,
+    #[serde(default)]
+    pub grants: BTreeMap<JobName, Grant>,
 }
 
 impl Trust {
@@ -46,6 +53,20 @@ impl Trust {
             .iter()
             .rfind(|approved| approved.job == *job)
             .filter(|_| self.stance == Stance::Trusted)
+    }
+
+    /// Adds to each job what it has been granted from outside.
+    pub fn extend(&self, jobs: &mut [Arc<Job>]) {
+        for job in jobs {
+            self.grants
+                .get(job.written_name())
+                .inspect(|grant| grant.extend(job));
+        }
+    }
+
+    pub fn forget(&mut self, job: &Job) {
+        self.grants.remove(job.written_name());
+        self.approved.retain(|approved| approved.job != job.name);
     }
 
     pub fn approve(&mut self, job: &Fingerprint) {

@@ -388,6 +388,10 @@ impl Content {
             .collect())
     }
 
+    pub fn path_like(&self, path: &RepoPath) -> Option<&RepoPath> {
+        self.entries.get_key_value(path).map(|(path, _)| path)
+    }
+
     pub fn paths(&self) -> impl Iterator<Item = &RepoPath> {
         self.entries.keys()
     }

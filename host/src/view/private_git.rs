@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::{self, ErrorKind, Read};
 use std::path::PathBuf;
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
 use anyhow::{Context, Result};
 
@@ -20,6 +20,7 @@ pub struct PrivateGit {
     top: PathBuf,
     /// Its config, once it has been made.
     config: Mutex<Option<String>>,
+    message: OnceLock<Vec<u8>>,
 }
 
 impl PrivateGit {
@@ -29,11 +30,17 @@ impl PrivateGit {
             commit,
             top,
             config: Mutex::default(),
+            message: OnceLock::new(),
         }
     }
 
     pub fn path(&self) -> PathBuf {
         self.top.join(".git")
+    }
+
+    /// Tools such as commitlint look for the message there, and are not told where it is.
+    pub fn show_message(&self, message: &[u8]) {
+        self.message.get_or_init(|| message.to_vec());
     }
 
     /// Only while nothing else can write in the view.
@@ -49,7 +56,22 @@ impl PrivateGit {
             .repository
             .fill_private_directory(&self.path(), self.commit.as_deref());
         *config = Some(filled.context("cannot give the view a git directory")?);
+        if let Some(message) = self.message.get() {
+            fs::write(self.path().join("COMMIT_EDITMSG"), message)?;
+        }
         Ok(())
+    }
+
+    /// As after `git add`.
+    pub fn has_new_objects(&self) -> bool {
+        let count = || {
+            let mut tree = Tree::open(&self.top, Spelling::Encoded).ok()?;
+            let objects = tree
+                .open_directory(&RepoPath::below(".git", "objects")?)
+                .ok()?;
+            Some(objects.entries().ok()?.take(2).count())
+        };
+        self.config.unpoisoned().is_some() && count() > Some(1)
     }
 
     /// Returns the hooks and config that the job tried to plant. They would have gone nowhere, but a

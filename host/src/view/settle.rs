@@ -33,6 +33,15 @@ pub struct Terms<'a> {
     pub delivery: Delivery,
     /// Files that trusted jobs of this run are about to execute, if this job is not one of them.
     pub pinned: &'a [RepoPath],
+    /// Sorted. Absent if any change may be staged.
+    pub stageable: Option<&'a [RepoPath]>,
+}
+
+impl Terms<'_> {
+    pub fn may_stage(&self, path: &RepoPath) -> bool {
+        self.stageable
+            .is_none_or(|paths| paths.binary_search(path).is_ok())
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -238,7 +247,14 @@ impl Workspace<'_> {
                 .map(|()| HashSet::new())?,
         };
         if let Some(staging) = &mut staging {
-            conflicts.iter().for_each(|path| staging.leave_out(path));
+            let others = changes
+                .iter()
+                .map(|change| &change.path)
+                .filter(|path| !terms.may_stage(path));
+            conflicts
+                .iter()
+                .chain(others)
+                .for_each(|path| staging.leave_out(path));
             staging.commit()?;
         }
         let mut settlement = Settlement::default();

@@ -4,6 +4,8 @@ use std::fmt;
 
 use globset::GlobMatcher;
 
+use super::Patterns;
+
 #[derive(Clone, Debug, Default)]
 pub struct Conditions {
     /// Any one of these skips.
@@ -23,6 +25,12 @@ pub enum Test {
     Fixed(bool),
     Merge,
     Rebase,
+    MergeCommit,
+    /// The run is about a change, which touches no file.
+    Empty,
+    Changed(Patterns),
+    /// None of these is itself a list.
+    Any(Vec<Test>),
     Branch(GlobMatcher),
     Variable(String),
     /// Holds if this script exits with 0 in the sandbox.
@@ -36,9 +44,34 @@ impl fmt::Display for Test {
             Self::Fixed(holds) => write!(formatter, "{holds}"),
             Self::Merge => formatter.write_str("\"merge\""),
             Self::Rebase => formatter.write_str("\"rebase\""),
+            Self::MergeCommit => formatter.write_str("\"merge-commit\""),
+            Self::Empty => formatter.write_str("\"empty\""),
+            Self::Changed(globs) => write!(formatter, "{{ changed = {:?} }}", globs.written()),
+            Self::Any(tests) => {
+                let tests: Vec<_> = tests.iter().map(Self::to_string).collect();
+                write!(formatter, "{{ any = [{}] }}", tests.join(", "))
+            }
             Self::Branch(glob) => write!(formatter, "{{ ref = {:?} }}", glob.glob().glob()),
             Self::Variable(name) => write!(formatter, "{{ env = {name:?} }}"),
             Self::Command(script) => write!(formatter, "{{ run = {script:?} }}"),
+        }
+    }
+}
+
+impl Test {
+    /// The tests of which any one must hold.
+    fn alternatives(&self) -> &[Self] {
+        match self {
+            Self::Any(tests) => tests,
+            single => std::slice::from_ref(single),
+        }
+    }
+
+    fn verdict(&self, holds: impl Fn(&Self) -> Option<bool>) -> Option<bool> {
+        let verdicts: Vec<_> = self.alternatives().iter().map(holds).collect();
+        match verdicts.contains(&Some(true)) {
+            true => Some(true),
+            false => (!verdicts.contains(&None)).then_some(false),
         }
     }
 }
@@ -56,7 +89,7 @@ impl Conditions {
             .map(|condition| (condition, false, "only", "does not hold"));
         let (condition, _, key, verdict) = skips
             .chain(limits)
-            .find(|(condition, skips_if, ..)| holds(&condition.test) == Some(*skips_if))?;
+            .find(|(condition, skips_if, ..)| condition.test.verdict(&holds) == Some(*skips_if))?;
         Some(
             condition
                 .description
@@ -69,7 +102,8 @@ impl Conditions {
         self.skip
             .iter()
             .chain(&self.only)
-            .filter_map(|condition| match &condition.test {
+            .flat_map(|condition| condition.test.alternatives())
+            .filter_map(|test| match test {
                 Test::Command(script) => Some(script.as_str()),
                 _ => None,
             })

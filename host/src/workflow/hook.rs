@@ -1,5 +1,7 @@
 //! The events that git fires on a user's machine, and what each is about.
 
+use super::{NEW_CLONE, NEW_WORKTREE};
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Hook {
     pub name: &'static str,
@@ -63,6 +65,17 @@ impl Hook {
 
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|hook| hook.name == name)
+    }
+
+    /// What it stands for, in order. `is_first` says that the work tree has just been made.
+    pub fn events(self, is_first: bool, is_linked_worktree: bool) -> Vec<&'static str> {
+        let of_a_new_tree = [NEW_CLONE, NEW_WORKTREE]
+            .into_iter()
+            .skip(usize::from(is_linked_worktree));
+        of_a_new_tree
+            .filter(|_| is_first && self.name == "post-checkout")
+            .chain([self.name])
+            .collect()
     }
 
     pub fn is_about_a_commit(self) -> bool {

@@ -1,6 +1,6 @@
 //! A job as its author declared it: what it runs, and what it asks for.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
 
@@ -40,6 +40,10 @@ impl fmt::Display for JobName {
 #[derive(Clone, Debug)]
 pub struct Job {
     pub name: JobName,
+    /// Its name in a run where no other job has that.
+    pub label: Option<JobName>,
+    /// The job as its file has it, if this one is changed only in the names of a run.
+    pub declared: Option<Arc<Job>>,
     pub description: Option<String>,
     pub tags: Vec<String>,
     pub on: Vec<String>,
@@ -51,13 +55,22 @@ pub struct Job {
     pub secrets: Vec<String>,
     pub limits: LimitRequest,
     pub needs: Vec<Need>,
+    /// Earlier jobs that end first if they are in the run, however they end.
+    pub follows: Vec<JobName>,
     pub platforms: Platforms,
     pub selection: Selection,
     pub conditions: Conditions,
     /// Its `if`.
     pub condition: Option<Expression>,
     pub writes: Option<Patterns>,
+    /// Its write scope is not narrowed to its selection.
+    pub writes_anywhere: bool,
     pub stage_fixed: bool,
+    pub stages_only_selected: bool,
+    pub on_change: OnChange,
+    /// Its failure cancels the other jobs.
+    pub fails_fast: bool,
+    pub failure_text: Option<String>,
     pub priority: i32,
     pub ignore_failure: bool,
     pub retries: Retries,
@@ -70,6 +83,8 @@ pub struct Job {
     pub env: Vec<Arc<Variables>>,
     /// The inputs that its expressions read, each with its default.
     pub inputs: BTreeMap<String, Value>,
+    /// The contexts that its expressions read.
+    pub contexts: BTreeSet<&'static str>,
     pub register: Option<String>,
     pub cell: Option<Cell>,
     /// The name of the group that its jobs form.
@@ -85,6 +100,15 @@ impl Job {
     pub fn new(name: JobName, steps: Vec<Step>) -> Self {
         Self {
             name,
+            label: None,
+            declared: None,
+            follows: Vec::new(),
+            writes_anywhere: false,
+            stages_only_selected: false,
+            on_change: OnChange::default(),
+            fails_fast: false,
+            failure_text: None,
+            contexts: BTreeSet::new(),
             description: None,
             tags: Vec::new(),
             on: vec![MANUAL.to_owned()],
@@ -117,6 +141,31 @@ impl Job {
             target: Target::default(),
             defaults: Arc::default(),
         }
+    }
+
+    pub fn declared(&self) -> &Self {
+        self.declared.as_deref().unwrap_or(self)
+    }
+
+    /// Whether the user means it by `name`, in a list of jobs to skip.
+    pub fn is_among(&self, name: &str) -> bool {
+        self.declared().answers_to(name)
+            || self
+                .label
+                .as_ref()
+                .is_some_and(|label| label.as_str() == name)
+            || self.tags.iter().any(|tag| tag == name)
+    }
+
+    /// It, or a job that comes from it, may read the context `git`.
+    pub fn reads_git(&self) -> bool {
+        self.contexts.contains("git")
+            || self.defaults.reads_git
+            || self.generates.is_some()
+            || self
+                .children()
+                .flat_map(|child| &child.workflow.jobs)
+                .any(|job| job.reads_git())
     }
 
     /// The name of its table, which all the cells of a matrix share.
@@ -224,6 +273,16 @@ impl Job {
             && !self.has_no_files()
             && self.target.workspace.is_none()
     }
+}
+
+/// What it means when a job changes a tracked file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum OnChange {
+    /// It fails if a commit is at stake, and the change is not staged.
+    #[default]
+    StopsCommit,
+    Fail,
+    Pass,
 }
 
 #[derive(Clone, Debug, Default)]

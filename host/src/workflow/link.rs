@@ -30,6 +30,9 @@ pub enum Mention {
     Failure,
     /// The job has `on`.
     Event,
+    Follows(JobName),
+    /// In an expression, after `vars.`
+    Variable(String),
 }
 
 /// `outside` are jobs that the drafts may need, and `handlers` those that the workflow itself names.
@@ -56,6 +59,7 @@ pub fn link(
             );
         }
     }
+    check_order_and_variables(&drafts, outside, problems);
     let (mut all_needs, mut total) = (Vec::new(), 0);
     for draft in drafts.iter().take_while(|_| !problems.is_full()) {
         let needs = index.needs_of(draft, problems);
@@ -98,7 +102,10 @@ fn mark_handlers(drafts: &mut [Draft], of_the_workflow: &[(JobName, Span)], prob
             |consequence: &str| format!("`{}` is a failure handler, so {consequence}", job.name);
         for (mention, span) in mentions {
             match mention {
-                Mention::Need(..) | Mention::Group(..) | Mention::Artifact(_) => {
+                Mention::Need(..)
+                | Mention::Group(..)
+                | Mention::Artifact(_)
+                | Mention::Follows(_) => {
                     problems.error(
                         span,
                         message("it starts at once, and can wait for no job"),
@@ -113,7 +120,7 @@ fn mark_handlers(drafts: &mut [Draft], of_the_workflow: &[(JobName, Span)], prob
                 Mention::Event => {
                     problems.warning(span, message("no event runs it"), "remove `on`")
                 }
-                Mention::Result(_) | Mention::Failure => {}
+                Mention::Result(_) | Mention::Failure | Mention::Variable(_) => {}
             }
         }
     }
@@ -143,6 +150,44 @@ fn mark_handlers(drafts: &mut [Draft], of_the_workflow: &[(JobName, Span)], prob
             format!("the failure handler `{name}` is an unknown job"),
             help,
         );
+    }
+}
+
+fn check_order_and_variables(drafts: &[Draft], outside: &[Arc<Job>], problems: &Problems) {
+    let jobs = || {
+        outside
+            .iter()
+            .map(|job| &**job)
+            .chain(drafts.iter().map(|draft| &draft.job))
+    };
+    let registered: HashSet<_> = jobs().filter_map(|job| job.register.as_deref()).collect();
+    let mut earlier: HashSet<_> = outside.iter().map(|job| job.name.as_str()).collect();
+    for Draft { job, mentions, .. } in drafts {
+        for (mention, span) in mentions.iter().take_while(|_| !problems.is_full()) {
+            match mention {
+                Mention::Follows(name) if !earlier.contains(name.as_str()) => {
+                    let help = advice(
+                        name.as_str(),
+                        earlier.iter().copied(),
+                        "declare it before this one",
+                    );
+                    problems.error(span, format!("no earlier job is named `{name}`"), help);
+                }
+                Mention::Variable(name)
+                    if !registered.contains(name.as_str())
+                        && !job.defaults.inputs.0.contains_key(name) =>
+                {
+                    let help = advice(
+                        name,
+                        registered.iter().copied(),
+                        "let a job `register` it, or declare it under [inputs]",
+                    );
+                    problems.error(span, format!("nothing sets the variable `{name}`"), help);
+                }
+                _ => {}
+            }
+        }
+        earlier.insert(job.name.as_str());
     }
 }
 

@@ -12,6 +12,7 @@ mod matrix;
 mod patterns;
 mod platform;
 mod problem;
+mod regexes;
 mod retries;
 mod script;
 mod selection;
@@ -31,18 +32,19 @@ pub use graph::{describe_cycle, find_cycles, in_running_order};
 pub use hook::{About, Hook};
 pub use inputs::{Input, InputKind, Inputs};
 pub use job::{
-    Allow, Concurrency, IfFailed, Isolation, Job, JobName, LimitRequest, Need, Place, Shell,
-    Target, Through,
+    Allow, Concurrency, IfFailed, Isolation, Job, JobName, LimitRequest, Need, OnChange, Place,
+    Shell, Target, Through,
 };
 pub use link::{Draft, Mention, link};
 pub use matrix::{Cell, MOST_CELLS, Matrix, Values};
 pub use patterns::Patterns;
 pub use platform::Platforms;
 pub use problem::{Problem, Problems, Severity, SourceFile, Span};
+pub use regexes::{Regex, Regexes};
 pub use retries::{Backoff, Retries};
 pub use script::Script;
-pub use selection::Selection;
-pub use step::{Action, Builtin, Child, Gate, Phase, PluginCall, Route, Step};
+pub use selection::{FileSource, Selection, WhenEmpty};
+pub use step::{Action, Audit, Builtin, Child, Gate, Phase, PluginCall, RemoteHook, Route, Step};
 
 use crate::plugin::Plugin;
 
@@ -50,11 +52,15 @@ pub type Variables = BTreeMap<String, Template>;
 
 /// The event of a job with no `on`, and of `pinfold run` with no argument.
 pub const MANUAL: &str = "manual";
+/// The events that git's `post-checkout` also stands for, where nothing was checked out before.
+pub const NEW_CLONE: &str = "post-clone";
+pub const NEW_WORKTREE: &str = "worktree-post-create";
 
 /// A checked workflow: every need names a job, and there is no cycle.
 #[derive(Debug, Default)]
 pub struct Workflow {
     pub name: Option<String>,
+    pub description: Option<String>,
     pub mode: Mode,
     pub defaults: Arc<Defaults>,
     /// The job that runs when a run has failed, unless the event has its own.
@@ -77,6 +83,13 @@ pub struct Defaults {
     pub inputs_in_env: Vec<String>,
     pub plugins: BTreeMap<String, Arc<Plugin>>,
     pub target: Target,
+    /// They narrow every job's selection, and give none.
+    pub regexes: Regexes,
+    pub on_change: OnChange,
+    /// `env` reads the context `git`.
+    pub reads_git: bool,
+    /// How to grant more, if the file itself has no way to ask.
+    pub granting_command: Option<String>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -84,6 +97,8 @@ pub struct EventSettings {
     pub mode: Option<Mode>,
     pub conditions: Conditions,
     pub fail_mode: FailMode,
+    /// git's hook of the same name does not start it.
+    pub is_only_by_hand: bool,
     pub handler: Option<JobName>,
 }
 
@@ -115,6 +130,17 @@ impl Workflow {
         let own = self.defaults.plugins.values().map(|plugin| &**plugin);
         own.chain(called.flat_map(|child| child.workflow.plugins()))
             .collect()
+    }
+
+    /// Whether git is to start any job on `event`.
+    pub fn listens_to(&self, event: &str) -> bool {
+        self.jobs
+            .iter()
+            .any(|job| job.on.iter().any(|on| on == event))
+            && !self
+                .events
+                .get(event)
+                .is_some_and(|settings| settings.is_only_by_hand)
     }
 
     /// Every event that the file mentions, with repeats.

@@ -8,17 +8,45 @@ use serde::Serialize;
 /// Byte offsets in [`SourceFile::text`].
 pub type Span = Range<usize>;
 
+/// The text of a file, and after it those of the files that it takes in.
 #[derive(Debug)]
 pub struct SourceFile {
     /// As the user would write it.
     pub name: String,
     pub text: String,
+    /// Where each file starts, with its name.
+    parts: Vec<(usize, String)>,
 }
 
 impl SourceFile {
-    /// The line and column of an offset, both from 1.
+    pub fn new(name: String) -> Self {
+        Self {
+            name,
+            text: String::new(),
+            parts: Vec::new(),
+        }
+    }
+
+    pub fn append(&mut self, name: String, text: &str) -> Span {
+        self.text.extend((!self.parts.is_empty()).then_some('\n'));
+        let start = self.text.len();
+        self.parts.push((start, name));
+        self.text += text;
+        start..self.text.len()
+    }
+
+    fn part_at(&self, offset: usize) -> (usize, &str) {
+        let part = self.parts.iter().rfind(|(start, _)| *start <= offset);
+        part.map_or((0, &self.name), |(start, name)| (*start, name))
+    }
+
+    pub fn name_at(&self, offset: usize) -> &str {
+        self.part_at(offset).1
+    }
+
+    /// The line and column of an offset in its own file, both from 1.
     pub fn position(&self, offset: usize) -> (usize, usize) {
-        let before = &self.text[..self.text.floor_char_boundary(offset)];
+        let before = &self.text[self.part_at(offset).0..self.text.floor_char_boundary(offset)];
         let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
         (
             before.matches('\n').count() + 1,
@@ -54,9 +82,44 @@ impl Problems {
     }
 
     pub fn warning(&self, span: &Span, message: impl Into<String>, help: impl Into<String>) {
-        // Half of the room stays free, so that warnings can never crowd out an error.
-        if self.0.borrow().len() < Self::MOST / 2 {
-            self.add(Severity::Warning, span, message.into(), help.into());
+        if !self.takes_warnings() {
+            return;
+        }
+        let (message, help) = match self.0.borrow().len() + 1 < Self::MOST / 2 {
+            true => (message.into(), help.into()),
+            false => (
+                "this and more warnings follow".to_owned(),
+                "they are shown as the others are dealt with".to_owned(),
+            ),
+        };
+        self.add(Severity::Warning, span, message, help);
+    }
+
+    /// Half of the room stays free, so that warnings can never crowd out an error.
+    pub fn takes_warnings(&self) -> bool {
+        self.0.borrow().len() < Self::MOST / 2
+    }
+
+    /// Takes those of a text that starts at `offset`.
+    pub fn absorb(&self, others: Self, offset: usize) {
+        for Problem {
+            severity,
+            span,
+            message,
+            help,
+        } in others.0.into_inner()
+        {
+            let report = if severity == Severity::Error {
+                Self::error
+            } else {
+                Self::warning
+            };
+            report(
+                self,
+                &(span.start + offset..span.end + offset),
+                message,
+                help,
+            );
         }
     }
 

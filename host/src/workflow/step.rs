@@ -25,6 +25,10 @@ pub struct Step {
     pub timeout: Option<TimeSpan>,
     pub ignore_failure: bool,
     pub register: Option<String>,
+    /// What it prints becomes its outputs.
+    pub captures: bool,
+    /// The job's output that holds all of this step's.
+    pub kept_as: Option<String>,
     pub action: Action,
 }
 
@@ -41,6 +45,8 @@ impl Step {
             timeout: None,
             ignore_failure: false,
             register: None,
+            captures: false,
+            kept_as: None,
             action,
         }
     }
@@ -82,6 +88,35 @@ pub enum Action {
     /// With what the user is told.
     Approval(Structure),
     Gate(Gate),
+    Audit(Audit),
+    /// A hook that another repository defines, or that needs packages.
+    Hook(RemoteHook),
+}
+
+/// A built-in that judges the workflow's own filters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Audit {
+    HooksApply,
+    UselessExcludes,
+}
+
+impl Audit {
+    pub const ALL: [Self; 2] = [Self::HooksApply, Self::UselessExcludes];
+
+    pub fn id(self) -> &'static str {
+        match self {
+            Self::HooksApply => "check-hooks-apply",
+            Self::UselessExcludes => "check-useless-excludes",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct RemoteHook {
+    pub id: String,
+    /// What must be fetched for it, as the user is told.
+    pub origin: String,
+    pub with: Structure,
 }
 
 #[derive(Clone, Debug)]
@@ -149,6 +184,13 @@ impl Action {
         }
     }
 
+    pub fn hook(&self) -> Option<&RemoteHook> {
+        match self {
+            Self::Hook(hook) => Some(hook),
+            _ => None,
+        }
+    }
+
     pub fn plugin(&self) -> Option<&Plugin> {
         match self {
             Self::Plugin(call) => Some(&call.plugin),
@@ -177,13 +219,21 @@ impl Action {
             Self::Plugin(PluginCall { with, .. })
             | Self::Builtin(Builtin { with, .. })
             | Self::Approval(with)
+            | Self::Hook(RemoteHook { with, .. })
             | Self::Child(Child { with, .. }) => Some(with),
-            Self::Shell(_) | Self::Wasm { .. } | Self::UserModule(_) | Self::Gate(_) => None,
+            Self::Shell(_)
+            | Self::Wasm { .. }
+            | Self::UserModule(_)
+            | Self::Gate(_)
+            | Self::Audit(_) => None,
         }
     }
 
     pub fn needs_no_view(&self) -> bool {
-        matches!(self, Self::Child(_) | Self::Approval(_) | Self::Gate(_))
+        matches!(
+            self,
+            Self::Child(_) | Self::Approval(_) | Self::Gate(_) | Self::Audit(_)
+        )
     }
 
     pub fn is_script(&self) -> bool {
@@ -221,6 +271,8 @@ impl fmt::Display for Action {
             Self::UserModule(path) => write!(formatter, "{}", path.display()),
             Self::Builtin(builtin) => write!(formatter, "builtin:{}", builtin.id),
             Self::Approval(_) => formatter.write_str("builtin:approval"),
+            Self::Audit(audit) => write!(formatter, "builtin:{}", audit.id()),
+            Self::Hook(hook) => write!(formatter, "hook:{} of {}", hook.id, hook.origin),
             Self::Gate(_) => formatter.write_str("builtin:gate"),
             Self::Child(child) => write!(formatter, "workflow:{}", child.path),
         }

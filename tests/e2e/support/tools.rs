@@ -35,7 +35,6 @@ pub fn node_modules() -> PathBuf {
     PREPARED.join("test-tools/node/node_modules")
 }
 
-#[expect(dead_code)]
 pub fn node_tool(name: &str) -> PathBuf {
     node_modules().join(".bin").join(name)
 }

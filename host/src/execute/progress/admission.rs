@@ -214,7 +214,7 @@ impl Progress<'_, '_> {
     fn is_finished(&self, earlier: &JobRecord, job: Option<&Job>) -> bool {
         let asks_about_needs = job
             .and_then(|job| job.condition.as_ref())
-            .is_some_and(|condition| condition.mentions("needs"));
+            .is_some_and(|condition| condition.mentions("needs") || condition.mentions("vars"));
         match (self.run.continuation, earlier.status) {
             (Some(Continuation::Detached), status) => status.has_ended(),
             (_, status) => {

@@ -33,6 +33,12 @@ impl Progress<'_, '_> {
             .collect();
         contexts.set("needs", results::of_needs(job, &self.graph, &self.records));
         contexts.set("failure", results::of_failure(&failed));
+        if definition.contexts.contains("vars") {
+            contexts.set(
+                "vars",
+                results::of_variables(contexts.get("inputs"), &self.graph, &self.records),
+            );
+        }
         contexts
     }
 
@@ -154,7 +160,7 @@ impl Progress<'_, '_> {
                 .into_iter()
                 .chain(self.frame.groups.iter().copied())
                 .collect(),
-            fault: self.states[job.0].fault.clone(),
+            fault: (self.states[job.0].fault.clone()).or_else(|| planned.fault.clone()),
             pause: Box::new(move |pause| drop(pauses.send(Message::Paused(job, pause)))),
         };
         let report = move |sender: &Sender<Message>, outcome| {

@@ -2,7 +2,7 @@
 
 use crate::dirs;
 use crate::formats::node::{Item, suggestion};
-use crate::formats::{Origin, bytes_of, read_bytes};
+use crate::formats::{Origin, bytes_of, read_source};
 use crate::policy::excess;
 use crate::repo_path::RepoPath;
 use crate::text::list;
@@ -34,9 +34,11 @@ pub fn read(
             "generate that workflow's jobs instead",
         );
     };
-    let Some(path) =
-        RepoPath::from_written(written).filter(|path| path.as_str().ends_with(".toml"))
-    else {
+    let Some(path) = RepoPath::from_written(written).filter(|path| {
+        [".toml", ".yml", ".yaml", ".json"]
+            .iter()
+            .any(|ending| path.as_str().ends_with(ending))
+    }) else {
         return fail(
             format!("`{written}` is not a workflow file below the root"),
             "write a relative path with no `..`, such as \"workflow:ci/test.toml\"",
@@ -61,8 +63,9 @@ pub fn read(
         .and_then(bytes_of)
         .and_then(|bytes| {
             origin.allowance.take(bytes.len())?;
-            read_bytes(
-                &bytes,
+            read_source(
+                &root.join(path.to_os_string()),
+                Some(&bytes),
                 path.to_string(),
                 Origin {
                     callers: &callers,
@@ -90,7 +93,11 @@ pub fn read(
         report(
             uses.problems,
             &uses.node.span,
-            format!("in {path}:{line}:{column}: {}", problem.message),
+            format!(
+                "in {}:{line}:{column}: {}",
+                reading.source.name_at(problem.span.start),
+                problem.message
+            ),
             problem.help,
         );
     }

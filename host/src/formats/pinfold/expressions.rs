@@ -10,8 +10,23 @@ use crate::workflow::{
     Defaults, Expression, Mention, Reference, Span, Structure, SyntaxError, Template, Variables,
 };
 
-const CONTEXTS: [&str; 7] = [
-    "env", "inputs", "trigger", "matrix", "needs", "steps", "failure",
+const CONTEXTS: [&str; 10] = [
+    "env", "inputs", "trigger", "matrix", "needs", "steps", "failure", "vars", "git", "host",
+];
+const OF_GIT: [&str; 13] = [
+    "root",
+    "main_root",
+    "dir",
+    "name",
+    "slug",
+    "branch",
+    "is_new_branch",
+    "default_branch",
+    "commit",
+    "remote",
+    "url",
+    "from",
+    "to",
 ];
 
 /// The names that an expression may use at the place that is being read, and those that have been used.
@@ -30,6 +45,7 @@ pub struct Vocabulary<'a> {
     /// What can be checked only when all jobs have been read.
     pub mentions: Vec<(Mention, Span)>,
     pub inputs_read: BTreeSet<String>,
+    pub contexts_read: BTreeSet<&'static str>,
 }
 
 impl<'a> Vocabulary<'a> {
@@ -44,6 +60,7 @@ impl<'a> Vocabulary<'a> {
             steps: Vec::new(),
             knows_failure: false,
             mentions: Vec::new(),
+            contexts_read: BTreeSet::new(),
             inputs_read: defaults.inputs_in_env.iter().cloned().collect(),
         }
     }
@@ -133,9 +150,12 @@ impl<'a> Vocabulary<'a> {
     }
 
     fn take_note(&mut self, reference: &Reference, locate: impl Fn(&Span) -> Span) {
+        let context = reference.name(0).map(|(name, _)| name);
+        self.contexts_read
+            .extend(CONTEXTS.into_iter().filter(|known| Some(*known) == context));
         // The payload holds the inputs too.
         let input_at = match [0, 1].map(|depth| reference.name(depth).map(|(name, _)| name)) {
-            [Some("inputs"), _] => Some(1),
+            [Some("inputs" | "vars"), _] => Some(1),
             [Some("trigger"), Some("payload") | None] => Some(2),
             _ => None,
         };
@@ -150,6 +170,9 @@ impl<'a> Vocabulary<'a> {
             (Some(("needs", _)), Some((name, span))) => self
                 .mentions
                 .push((Mention::Result(name.to_owned()), locate(span))),
+            (Some(("vars", _)), Some((name, span))) => self
+                .mentions
+                .push((Mention::Variable(name.to_owned()), locate(span))),
             (Some(("failure", span)), _) if !self.knows_failure => {
                 self.mentions.push((Mention::Failure, locate(span)))
             }
@@ -180,7 +203,7 @@ impl<'a> Vocabulary<'a> {
                 "expressions cannot read secrets".to_owned(),
                 "list it in `secrets`, and use it as a variable: $NAME".to_owned(),
             )),
-            "matrix" | "needs" | "steps" | "failure" if !self.is_in_job => Some((
+            "matrix" | "needs" | "steps" | "failure" | "vars" if !self.is_in_job => Some((
                 span,
                 format!("`{context}` is known only in a job"),
                 "move this into the job's table".to_owned(),
@@ -226,9 +249,12 @@ impl<'a> Vocabulary<'a> {
             "trigger" => unknown(
                 1,
                 "trigger field",
-                vec!["type", "event", "actor", "payload"],
+                vec!["type", "event", "actor", "payload", "args"],
                 "",
             ),
+            "vars" => None,
+            "git" => unknown(1, "field of `git` named", OF_GIT.to_vec(), ""),
+            "host" => unknown(1, "field of `host` named", vec!["os", "arch"], ""),
             "failure" => unknown(
                 1,
                 "failure field",

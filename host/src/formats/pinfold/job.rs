@@ -3,20 +3,15 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use pinfold_checks::{Scope, known_tags};
-
 use super::expressions::Vocabulary;
 use super::step::{StepReader, identifier};
 use super::{
-    File, artifacts, child, conditions, control, matrix, retries, sandbox, secrets, target,
-    warn_of_misspelt_hook,
+    File, artifacts, child, conditions, control, matrix, on_change, retries, sandbox, secrets,
+    selection, target, warn_of_misspelt_hook,
 };
 use crate::formats::node::{Fields, Item, Value};
 use crate::policy::variables_passed_to;
-use crate::workflow::{
-    Action, Cell, Contexts, Draft, IfFailed, Job, JobName, Mention, Patterns, Platforms, Selection,
-    Span,
-};
+use crate::workflow::{Cell, Contexts, Draft, IfFailed, Job, JobName, Mention, Platforms, Span};
 
 const LONGEST_NAME: usize = 200;
 
@@ -96,7 +91,13 @@ fn lower_one(
             .unwrap_or_default();
         job.register = fields.get("register").and_then(identifier);
         read_scheduling(&mut job, fields, &mut vocabulary.mentions);
-        read_selection(&mut job, item, fields);
+        selection::read_into(&mut job, item, fields, file.origin.allowance);
+        job.label = fields.get("label").and_then(label);
+        job.on_change = fields
+            .get("on-change")
+            .and_then(on_change)
+            .unwrap_or(file.defaults.on_change);
+        job.failure_text = fields.get("fail-text").and_then(Item::scalar);
         job.description = fields.get("description").and_then(Item::scalar);
         job.tags = fields.each("tags").filter_map(Item::scalar).collect();
         for key in ["matrix", "max-parallel"] {
@@ -135,6 +136,7 @@ fn lower_one(
         .into_iter()
         .filter_map(default_of)
         .collect();
+    job.contexts = vocabulary.contexts_read;
     Draft {
         job,
         span: item.key_span.clone(),
@@ -149,6 +151,18 @@ fn read_scheduling(job: &mut Job, fields: &mut Fields<'_>, mentions: &mut Vec<(M
     }
     // First, since an artifact adds only the needs that are not written out.
     mentions.splice(..0, fields.each("needs").filter_map(need));
+    for item in fields.each("follows") {
+        let name = item.scalar().map(|name| JobName::new(&name));
+        mentions.extend(
+            name.clone()
+                .map(|name| (Mention::Follows(name), item.node.span.clone())),
+        );
+        job.follows.extend(name);
+    }
+    job.fails_fast = fields
+        .get("fail-fast")
+        .and_then(Item::flag)
+        .unwrap_or(false);
     job.conditions = conditions::read(fields);
     job.platforms = Platforms {
         os: fields
@@ -173,36 +187,15 @@ fn read_scheduling(job: &mut Job, fields: &mut Fields<'_>, mentions: &mut Vec<(M
     job.generates = fields.get("generates").and_then(identifier);
 }
 
-fn read_selection(job: &mut Job, table: Item<'_>, fields: &mut Fields<'_>) {
-    job.selection = Selection {
-        files: fields.get("files").and_then(patterns),
-        exclude: fields.get("exclude").and_then(patterns),
-        types: fields.each("types").filter_map(file_type).collect(),
-    };
-    let scrambles = |action: &&Action| {
-        action
-            .builtin()
-            .is_some_and(|builtin| builtin.check.scope() == Scope::NamedFiles)
-    };
-    if let Some(action) = job
-        .actions()
-        .find(scrambles)
-        .filter(|_| !job.selection.names_files())
-    {
-        table.key_error(
-            format!("`{action}` would scramble most files"),
-            "name the files that it is for with `files`",
+fn label(item: Item<'_>) -> Option<JobName> {
+    let text = item.scalar()?;
+    if !(1..=LONGEST_NAME).contains(&text.chars().count()) {
+        item.error(
+            "this is not a usable name for a job",
+            format!("give it 1 to {LONGEST_NAME} characters"),
         );
     }
-}
-
-fn file_type(item: Item<'_>) -> Option<&'static str> {
-    item.choice(
-        &known_tags()
-            .into_iter()
-            .map(|tag| (tag, tag))
-            .collect::<Vec<_>>(),
-    )
+    Some(JobName::new(&text))
 }
 
 fn event_name(item: Item<'_>) -> Option<String> {
@@ -236,23 +229,6 @@ fn need(item: Item<'_>) -> Option<(Mention, Span)> {
             None
         }
     }
-}
-
-pub fn patterns(list: Item<'_>) -> Option<Patterns> {
-    let written: Vec<_> = list
-        .each()
-        .map(|item| item.text().map(str::to_owned))
-        .collect();
-    let written = written.into_iter().collect::<Option<_>>()?;
-    Patterns::new(written)
-        .map_err(|bad| {
-            let help = "globs are written as in .gitignore; escape a special character with `\\`";
-            list.each()
-                .nth(bad.0)
-                .unwrap_or(list)
-                .error(format!("invalid glob: {}", bad.1), help);
-        })
-        .ok()
 }
 
 fn priority(item: Item<'_>) -> Option<i32> {

@@ -6,12 +6,14 @@ mod child;
 mod conditions;
 mod control;
 mod expressions;
+mod hook;
 mod inputs;
 mod job;
 mod matrix;
 mod plugins;
 mod retries;
 mod sandbox;
+mod selection;
 mod step;
 
 use std::sync::Arc;
@@ -19,9 +21,10 @@ use std::sync::Arc;
 use super::Origin;
 use super::node::{Fields, Item};
 use crate::repo_path::RepoPath;
+use crate::text::is_true;
 use crate::workflow::{
-    Defaults, Draft, EventSettings, FailMode, Hook, Isolation, JobName, Mode, Place, Span, Target,
-    Template, Workflow, link,
+    Defaults, Draft, EventSettings, FailMode, Hook, Isolation, JobName, Mode, OnChange, Place,
+    Span, Target, Template, Workflow, link,
 };
 use expressions::Vocabulary;
 
@@ -43,12 +46,19 @@ pub(super) struct File<'a> {
 
 type Handlers = Vec<(JobName, Span)>;
 
-pub(super) fn lower(root: Item<'_>, origin: Origin<'_>) -> Workflow {
+pub(super) fn lower(
+    root: Item<'_>,
+    origin: Origin<'_>,
+    granting_command: Option<String>,
+) -> Workflow {
     root.fields(|fields| {
         let (jobs, mut handlers) = (fields.get("jobs"), Handlers::new());
         let events = fields.get("events").into_iter().flat_map(Item::entries);
         let events = events.map(|item| event(item, &mut handlers)).collect();
-        let defaults = defaults(fields, origin);
+        let defaults = Defaults {
+            granting_command,
+            ..defaults(fields, origin)
+        };
         let plugins = fields.get("plugins").into_iter().flat_map(Item::entries);
         let file = File {
             refused_plugins: plugins
@@ -61,6 +71,7 @@ pub(super) fn lower(root: Item<'_>, origin: Origin<'_>) -> Workflow {
         let drafts = jobs.map(|jobs| lower_jobs(jobs, &file)).unwrap_or_default();
         Workflow {
             name: fields.get("name").and_then(Item::scalar),
+            description: fields.get("description").and_then(Item::scalar),
             mode: fields
                 .get("mode")
                 .and_then(|mode| mode.choice(MODES))
@@ -95,6 +106,11 @@ fn defaults(fields: &mut Fields<'_>, origin: Origin<'_>) -> Defaults {
         inherited: caller
             .map(|caller| caller.variables.clone())
             .unwrap_or_default(),
+        regexes: selection::regexes(fields, origin.allowance),
+        on_change: fields
+            .get("on-change")
+            .and_then(on_change)
+            .unwrap_or_default(),
         secrets: secrets(fields),
         inputs: fields.get("inputs").map(inputs::read).unwrap_or_default(),
         plugins: plugins
@@ -112,6 +128,7 @@ fn defaults(fields: &mut Fields<'_>, origin: Origin<'_>) -> Defaults {
     let mut vocabulary = Vocabulary::at_the_top(&defaults);
     Defaults {
         env: vocabulary.variables(fields.get("env")),
+        reads_git: vocabulary.contexts_read.contains("git"),
         inputs_in_env: vocabulary.inputs_read.into_iter().collect(),
         ..defaults
     }
@@ -122,6 +139,24 @@ fn handler(fields: &mut Fields<'_>, handlers: &mut Handlers) -> Option<JobName> 
     let name = JobName::new(item.text()?);
     handlers.push((name.clone(), item.node.span.clone()));
     Some(name)
+}
+
+fn on_change(item: Item<'_>) -> Option<OnChange> {
+    let fails_if = |holds| {
+        if holds {
+            OnChange::Fail
+        } else {
+            OnChange::Pass
+        }
+    };
+    let is_in_ci = std::env::var("CI").is_ok_and(|value| is_true(&value));
+    item.choice(&[
+        ("stop-commit", OnChange::StopsCommit),
+        ("fail", OnChange::Fail),
+        ("pass", OnChange::Pass),
+        ("fail-in-ci", fails_if(is_in_ci)),
+        ("fail-outside-ci", fails_if(!is_in_ci)),
+    ])
 }
 
 fn secrets(fields: &mut Fields<'_>) -> Vec<String> {
@@ -164,6 +199,7 @@ fn event(item: Item<'_>, handlers: &mut Handlers) -> (String, EventSettings) {
     let settings = item.fields(|fields| EventSettings {
         mode: fields.get("mode").and_then(|mode| mode.choice(MODES)),
         conditions: conditions::read(fields),
+        is_only_by_hand: fields.get("hook").and_then(Item::flag) == Some(false),
         handler: handler(fields, handlers),
         fail_mode: fields
             .get("fail-mode")

@@ -3,9 +3,9 @@
 use std::num::NonZeroU32;
 use std::time::Duration;
 
-use super::job::patterns;
+use super::selection::patterns;
 use super::{VARIABLE_NAME_HELP, is_variable_name};
-use crate::formats::node::{Fields, Item};
+use crate::formats::node::{Fields, Item, Value};
 use crate::policy::{Key, why_not_enforced};
 use crate::units::TimeSpan;
 use crate::workflow::{Action, Allow, Isolation, Job, Place, Shell};
@@ -31,10 +31,20 @@ pub fn read_into(job: &mut Job, fields: &mut Fields<'_>, default: Isolation) {
     job.place = place;
     enforced(own_isolation, Key::Isolation, place);
     job.limits.time = fields.get("timeout").and_then(timeout);
-    job.writes = enforced(fields.get("writes"), Key::Writes, place).and_then(patterns);
-    job.stage_fixed = enforced(fields.get("stage-fixed"), Key::StageFixed, place)
-        .and_then(Item::flag)
-        .unwrap_or(false);
+    match enforced(fields.get("writes"), Key::Writes, place) {
+        Some(writes) if matches!(writes.node.value, Value::Flag(true)) => {
+            job.writes_anywhere = true
+        }
+        writes => job.writes = writes.and_then(patterns),
+    }
+    let staging = |item: Item<'_>| match item.node.value {
+        Value::Text(_) => item.choice(&[("selected", (true, true))]),
+        _ => Some((item.flag()?, false)),
+    };
+    (job.stage_fixed, job.stages_only_selected) =
+        enforced(fields.get("stage-fixed"), Key::StageFixed, place)
+            .and_then(staging)
+            .unwrap_or_default();
     if let Some(allow) = fields.get("allow") {
         job.allow = allow.fields(|fields| {
             let mut list = |name, key| {

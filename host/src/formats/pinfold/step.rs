@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::expressions::Vocabulary;
 use super::plugins::CallReader;
-use super::{File, builtin, child, control, path_below_root, sandbox, secrets};
+use super::{File, builtin, child, control, hook, path_below_root, sandbox, secrets};
 use crate::formats::node::{Fields, Item, Value};
 use crate::text::list;
-use crate::workflow::{Action, Job, JobName, Mention, Phase, Script, Span, Step};
+use crate::workflow::{Action, Audit, Job, JobName, Mention, Phase, Script, Span, Step};
 
 const MOST_STEPS: usize = 1000;
 const ACTION_HELP: &str =
@@ -121,6 +121,8 @@ impl StepReader<'_, '_> {
                     .and_then(Item::flag)
                     .unwrap_or(false),
                 register: fields.get("register").and_then(identifier),
+                captures: fields.get("capture").and_then(Item::flag).unwrap_or(false),
+                kept_as: fields.get("keep-as").and_then(identifier),
                 action: action?,
                 phase,
                 condition,
@@ -202,11 +204,19 @@ impl StepReader<'_, '_> {
             "builtin:gate" => return control::gate(uses, with, self.vocabulary),
             _ => {}
         }
+        if let Some(audit) = Audit::ALL
+            .into_iter()
+            .find(|audit| written.strip_prefix("builtin:") == Some(audit.id()))
+        {
+            with.inspect(|with| with.fields(|_| ()));
+            return Some(Action::Audit(audit));
+        }
         let table = with
             .map(|with| self.vocabulary.table(with))
             .unwrap_or_default();
         match written.split_once(':') {
             Some(("builtin", id)) => builtin::read(id, table, uses, with).map(Action::Builtin),
+            Some(("hook", id)) => hook::read(id, table, uses, with).map(Action::Hook),
             Some(("workflow", path)) => {
                 let variables = self.vocabulary.env.iter().flat_map(|table| table.keys());
                 let caller = child::Caller {

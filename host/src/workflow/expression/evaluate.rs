@@ -120,6 +120,7 @@ impl Contexts {
     }
 
     pub fn holds(&self, condition: &Expression) -> Result<bool> {
+        self.insist_on_variables(condition)?;
         let holds = is_true(&self.evaluate(&condition.term));
         self.check_limit().map(|()| holds)
     }
@@ -164,12 +165,26 @@ impl Contexts {
     }
 
     fn value(&mut self, expression: &Expression) -> Result<Value> {
+        self.insist_on_variables(expression)?;
         let value = self.evaluate(&expression.term).into_owned();
         self.check_limit()?;
         if let (Value::Null, Term::Reference(reference)) = (&value, &*expression.term) {
             self.insist_on_output(reference, expression)?;
         }
         Ok(value)
+    }
+
+    /// Whatever was to set it may have been skipped, or may not have run yet.
+    fn insist_on_variables(&self, expression: &Expression) -> Result<()> {
+        for reference in expression.references() {
+            if let [Some(("vars", _)), Some((name, _))] = [reference.name(0), reference.name(1)] {
+                ensure!(
+                    !self.get("vars")[name].is_null(),
+                    "the variable `{name}` has no value: no job that has ended registered it, and no input gave it"
+                );
+            }
+        }
+        Ok(())
     }
 
     /// No file declares outputs, so a typo in the name of one shows only now.

@@ -136,6 +136,13 @@ impl<'a> Scanner<'a> {
             self.arrays.push(array);
             return self.refer_to(&format!("{array}[@]"));
         }
+        if let Some([digit @ b'1'..=b'9', b'}', ..]) =
+            self.rest.strip_prefix("{args.").map(str::as_bytes)
+        {
+            self.rest = &self.rest["{args.1}".len()..];
+            self.arrays.push(ARGS);
+            return self.refer_to(&format!("{ARGS}[{}]", digit - b'1'));
+        }
         match (context, self.rest.as_bytes()) {
             (Some(Single | Escaped), [b'\'', ..])
             | (Some(Double), [b'"', ..])

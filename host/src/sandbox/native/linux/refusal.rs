@@ -25,6 +25,7 @@ pub enum Refusal {
     Host(String, u16),
     PrivateAddress(String, SocketAddr),
     Address(SocketAddr),
+    OwnLoopback(SocketAddr),
     Datagrams,
     Listen,
     LocalSocket(OsString),
@@ -71,6 +72,11 @@ impl Refusal {
             Self::Address(address) => (
                 format!("connect to {address}"),
                 "a tool reaches only the hosts in allow.net",
+                allow_host(&address.to_string()),
+            ),
+            Self::OwnLoopback(address) => (
+                format!("connect to {address}"),
+                Denial::OWN_LOOPBACK,
                 allow_host(&address.to_string()),
             ),
             Self::Datagrams => (

@@ -12,8 +12,8 @@ use rustix::fs::fstat;
 use rustix::io::{Errno, Result};
 use rustix::net::sockopt::{socket_domain, socket_peercred, socket_type};
 use rustix::net::{
-    AddressFamily, Protocol, SocketAddrUnix, SocketFlags, SocketType, connect, listen, socket_with,
-    socketpair,
+    AddressFamily, Protocol, SocketAddrUnix, SocketFlags, SocketType, connect, getpeername, listen,
+    socket_with, socketpair,
 };
 use rustix::process::{fchdir, getpid};
 
@@ -116,6 +116,21 @@ impl Broker {
                 DNS_PORT => Refusal::Datagrams,
                 _ => Refusal::Address(to),
             },
+            (Meaning::Internet(to), Internet::Private) => {
+                let (socket, reporter) = (
+                    self.descriptors.take(call, call.int(0))?,
+                    self.reporter.clone(),
+                );
+                return later(call, move |_| match address.connect(&socket) {
+                    // On loopback, even a socket that does not block has its answer at once.
+                    Err(error @ (Errno::CONNREFUSED | Errno::INPROGRESS))
+                        if getpeername(&socket).is_err() =>
+                    {
+                        reporter.refuse(Refusal::OwnLoopback(to), error)
+                    }
+                    connected => connected,
+                });
+            }
             (_, Internet::Private | Internet::Open) => {
                 let socket = self.descriptors.take(call, call.int(0))?;
                 return later(call, move |_| address.connect(&socket));
