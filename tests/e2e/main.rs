@@ -20,6 +20,7 @@ mod plugins;
 mod profiles;
 mod protected;
 mod scheduling;
+mod sdk;
 mod shell;
 mod support;
 mod undo;

@@ -20,9 +20,10 @@ pub fn serve(answer: &str) -> Server {
         for stream in listener.incoming() {
             let (mut stream, mut head) = (BufReader::new(stream.unwrap()), String::new());
             while stream.read_line(&mut head).unwrap() > 2 {}
-            let length = head
+            let lowered = head.to_lowercase();
+            let length = lowered
                 .lines()
-                .find_map(|line| line.strip_prefix("Content-Length: "));
+                .find_map(|line| line.strip_prefix("content-length: "));
             let length = length.map_or(0, |length| length.parse().unwrap());
             let mut body = vec![0; length];
             stream.read_exact(&mut body).unwrap();
