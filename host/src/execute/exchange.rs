@@ -8,13 +8,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use crate::record::{Finding, Outputs};
 use crate::repo_path::RepoPath;
 use crate::text::Mask;
 use crate::units::ByteSize;
 use crate::view::{Scratch, Spelling, Tree};
+use crate::workflow::text_of;
 
 pub const PROTOCOL_VERSION: u32 = 1;
 const INPUT: (&str, &str) = ("PINFOLD_INPUT", "input.json");
@@ -214,7 +215,20 @@ fn parse_outputs(text: &str, mask: &Mask) -> Result<Outputs> {
 fn parse_findings(text: &str) -> Result<Vec<Reported>> {
     let parse = |(number, line)| {
         serde_json::from_str(line)
+            .and_then(|object| Reported::deserialize(Value::Object(with_plain_numbers(object))))
             .with_context(|| format!("line {number} is not a JSON object with a `message`"))
     };
     numbered_lines(text).map(parse).collect()
+}
+
+/// A script that cuts up a tool's output has its numbers as `"2"`, and some languages write `2.0`.
+fn with_plain_numbers(mut finding: Map<String, Value>) -> Map<String, Value> {
+    for key in ["line", "column"] {
+        if let Some(value) = finding.get_mut(key)
+            && let Ok(number) = text_of(value).trim().trim_end_matches(".0").parse::<u64>()
+        {
+            *value = number.into();
+        }
+    }
+    finding
 }

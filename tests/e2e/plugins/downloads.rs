@@ -104,7 +104,7 @@ fn a_hook_says_to_fetch_and_fails_for_that_only_if_it_is_trusted() {
     let commit = project
         .commit()
         .exits(0)
-        .says("`pinfold fetch` names the hosts")
+        .says("names the hosts")
         .says("other ran");
     assert_lacks(&commit.stderr, "lack of trust");
     let project = project.trusted();

@@ -21,8 +21,7 @@ fn at(path: &str, line: u64) -> Value {
 #[test]
 fn a_finding_is_printed_with_its_line_as_the_job_saw_it() {
     let project = Project::on_commit(REPORT);
-    let finding =
-        json!({ "path": "a.txt", "line": 2, "column": 5, "level": "warning", "message": "odd" });
+    let finding = json!({ "path": "a.txt", "line": "2", "column": 5.0, "level": "warning", "message": "odd" });
     project.stage(
         "found",
         lines(&[finding, json!({ "message": "in general" })]),

@@ -85,6 +85,7 @@ impl<'a> Places<'a> {
 fn message_of(finding: &Finding, location: Option<&Location>) -> String {
     match (&finding.path, location) {
         (Some(path), None) => format!("{path}: {}", finding.message),
+        _ if finding.message.is_empty() => "(no message)".to_owned(),
         _ => finding.message.clone(),
     }
 }

@@ -95,7 +95,6 @@ fn message(text: &str) -> Value {
             .replace('\\', r"\\")
             .replace('[', r"\[")
             .replace(']', r"\]"),
-        false if text.is_empty() => "(no message)".to_owned(),
         false => text.to_owned(),
     };
     json!({ "text": text })
