@@ -1,5 +1,6 @@
 //! End-to-end tests of the real binary, in one program so that it is linked once.
 
+mod cache;
 mod change_set;
 mod dialects;
 mod display;

@@ -17,7 +17,7 @@ use crate::plugin::remote::{self, Client};
 use crate::plugin::{Cache, Lock, Module, Pin, Source};
 use crate::repo_path::RepoPath;
 use crate::report::{Console, Transfer};
-use crate::sandbox::{Brake, Engine, Program};
+use crate::sandbox::{Brake, Engine, Own, Program};
 use crate::text::{self, inert, list};
 use crate::trust::{Stance, Store};
 use crate::workflow::{Action, Place, Shell, Workflow};
@@ -100,7 +100,7 @@ pub fn fetch(arguments: &Arguments) -> Result<Exit> {
             Console::notice("nothing was downloaded");
             return Ok(Exit::BLOCKED);
         }
-        let engine = Engine::of(&setting.dirs)?;
+        let engine = Engine::ahead(&setting.dirs)?;
         for one in &mut wanted {
             if let Err(error) = one.bring(&setting, &cache, &engine) {
                 let error = error.context(format!(
@@ -221,7 +221,7 @@ impl Wanted<'_> {
     }
 }
 
-fn compile(program: &Program<'_>, engine: &Engine) -> Result<()> {
+pub fn compile(program: &Program<'_>, engine: &Engine) -> Result<()> {
     let announce = |activity: &str| Console::notice(&inert(activity));
     engine.load(program, &Brake::default(), &announce).map(drop)
 }
@@ -250,7 +250,7 @@ fn compile_file(path: &RepoPath, setting: &Setting, engine: &Engine) -> Result<b
 }
 
 /// The guests that are not plugins.
-fn compile_for(workflow: &Workflow, setting: &Setting, engine: &Engine) -> Result<()> {
+pub fn compile_for(workflow: &Workflow, setting: &Setting, engine: &Engine) -> Result<()> {
     let (mut workflows, mut modules) = (vec![workflow], BTreeSet::new());
     while let Some(workflow) = workflows.pop() {
         for job in &workflow.jobs {
@@ -258,9 +258,11 @@ fn compile_for(workflow: &Workflow, setting: &Setting, engine: &Engine) -> Resul
                 match (action, job.place) {
                     (Action::Child(child), _) => workflows.push(&child.workflow),
                     (Action::Wasm { path, .. }, _) => drop(modules.insert(path)),
-                    (Action::Builtin(_), Place::Sandbox(_)) => compile(&Program::Checks, engine)?,
+                    (Action::Builtin(_), Place::Sandbox(_)) => {
+                        compile(&Program::Own(Own::Checks), engine)?
+                    }
                     (Action::Shell(_), Place::Sandbox(_)) if job.shell == Shell::Builtin => {
-                        compile(&Program::Shell, engine)?;
+                        compile(&Program::Own(Own::Shell), engine)?;
                     }
                     _ => {}
                 }

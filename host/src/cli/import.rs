@@ -33,7 +33,7 @@ pub fn import(arguments: &Arguments) -> Result<Exit> {
     let (reading, root) = arguments.file.read_other_tool_s()?;
     let (source, dialect) = (reading.source.name.clone(), reading.dialect);
     ensure!(
-        dialect != Dialect::Pinfold,
+        dialect != Dialect::Pinfold || reading.workflow.is_none(),
         "{source} is pinfold's own; name another tool's file with -f"
     );
     let text = reading.imported().unwrap_or_default();

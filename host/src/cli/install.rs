@@ -2,12 +2,13 @@
 
 use anyhow::{Context, Result};
 
-use super::{Exit, project};
+use super::{Exit, fetch, project};
 use crate::dirs::UserDirs;
 use crate::formats::{self, FILE_NAME};
 use crate::git::{Checkout, Repository};
 use crate::hooks::{Installation, Site};
 use crate::report::Console;
+use crate::sandbox::{Engine, Own, Program};
 use crate::workflow::Hook;
 
 #[derive(clap::Args)]
@@ -43,11 +44,14 @@ fn repository() -> Result<Repository> {
 pub fn install(arguments: &InstallArguments) -> Result<Exit> {
     let dirs = UserDirs::from_environment()?;
     if arguments.global {
-        return report(
-            &Site::Global.install(&Hook::ALL, arguments.force, &dirs)?,
-            "installed",
-            arguments.json,
+        let (done, engine) = (
+            Site::Global.install(&Hook::ALL, arguments.force, &dirs)?,
+            Engine::ahead(&dirs)?,
         );
+        for own in [Own::Shell, Own::Checks] {
+            let _ = fetch::compile(&Program::Own(own), &engine);
+        }
+        return report(&done, "installed", arguments.json);
     }
     let repository = repository()?;
     let missing = || {
@@ -72,6 +76,9 @@ pub fn install(arguments: &InstallArguments) -> Result<Exit> {
     done.notes.extend(hooks.is_empty().then(|| {
         "no job is on a git hook; give one `on = \"pre-commit\"`, and install again".to_owned()
     }));
+    // So that no hook waits for it. What fails here is reported by the job that needs it.
+    let setting = project::setting(&found.root)?;
+    let _ = fetch::compile_for(&workflow, &setting, &Engine::ahead(&dirs)?);
     report(&done, "installed", arguments.json)
 }
 

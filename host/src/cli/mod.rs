@@ -107,7 +107,10 @@ enum Command {
     /// Say what this system enforces
     Doctor(doctor::Arguments),
     #[command(name = sandbox::COMPILE_COMMAND, hide = true)]
-    Compile,
+    Compile {
+        #[arg(long)]
+        quick: bool,
+    },
     #[command(name = background::COMMAND, hide = true)]
     Background { run: String },
 }
@@ -149,7 +152,10 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         std::env::set_current_dir(&directory)
             .with_context(|| format!("cannot change to {}", directory.display()))?;
     }
-    if !matches!(line.command, Command::Compile | Command::Background { .. }) {
+    if !matches!(
+        line.command,
+        Command::Compile { .. } | Command::Background { .. }
+    ) {
         // A broken history is reported by the commands that need it.
         let _ = background::tell_news();
     }
@@ -180,7 +186,9 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         Command::Secret(command) => secret::secret(&command),
         Command::Undo(arguments) => undo::undo(&arguments),
         Command::Doctor(arguments) => doctor::doctor(&arguments),
-        Command::Compile => sandbox::compile_standard_input().map(|()| Exit::SUCCESS),
+        Command::Compile { quick } => {
+            sandbox::compile_standard_input(quick).map(|()| Exit::SUCCESS)
+        }
     }
 }
 

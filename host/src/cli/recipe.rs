@@ -32,6 +32,7 @@ pub struct Recipe {
     /// `--all-files` was given.
     pub has_chosen_files: bool,
     pub keeps_to_foreground: bool,
+    pub skips_cache: bool,
 }
 
 impl Recipe {
@@ -79,6 +80,7 @@ impl Recipe {
                 .map(|input| repo_path::decode(input).into_owned().into()),
             budget: (self.trigger == Trigger::Git).then(|| Budget::starting_now(config.budget)),
             skipped: self.skipped.clone(),
+            skips_cache: self.skips_cache,
             ..Options::default()
         }
     }

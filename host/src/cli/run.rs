@@ -53,6 +53,9 @@ pub struct Arguments {
     /// Cancel the other jobs when one fails
     #[arg(long)]
     fail_fast: bool,
+    /// Use no remembered result, and remember none
+    #[arg(long)]
+    no_cache: bool,
     /// Show what would run, and run nothing
     #[arg(long, conflicts_with = "format")]
     dry_run: bool,
@@ -101,6 +104,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
         slots: arguments.slots,
         fail_fast: arguments.fail_fast,
         has_chosen_files: arguments.all_files,
+        skips_cache: arguments.no_cache,
         focus,
         ..of_file
     };

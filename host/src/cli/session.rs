@@ -295,11 +295,7 @@ impl<'a> Session<'a> {
         else {
             return Ok(true);
         };
-        if !self
-            .subject
-            .content
-            .predates_change_to(&repository.index_file())
-        {
+        if !self.subject.content.is_recorded() || self.subject.content.has_same_index(repository) {
             return Ok(true);
         }
         let ours: BTreeSet<_> = record

@@ -9,10 +9,12 @@ use tokio_util::task::AbortOnDropHandle;
 use super::Run;
 use super::artifacts::Consumed;
 use super::exchange::Exchange;
+use super::memo::Memo;
 use super::message::Message;
 use super::outcome::Outcome;
 use super::output::JobOutput;
 use super::progress::Frame;
+use super::shortcut::Shortcut;
 use super::steps::Course;
 use super::wind_up::Site;
 use crate::digest::Digest;
@@ -138,13 +140,27 @@ impl Attempt<'_> {
         let mut contexts = self.contexts.clone();
         contexts.show_variables(&capabilities.environment);
         contexts.declare(&job.env)?;
+        let doubtful = match self.shortcut(&capabilities, &contexts)? {
+            Shortcut::Done(outcome) => return Ok(*outcome),
+            Shortcut::Narrowed(files) => Some(files),
+            Shortcut::None => None,
+        };
         let (artifacts, remarks) = self.gather_artifacts(&mut contexts)?;
         let dependencies = self.dependencies(&mut capabilities)?;
-        let site = self.take_site(&capabilities, dependencies.as_deref(), &artifacts)?;
+        let site = self.take_site(
+            &capabilities,
+            dependencies.as_deref(),
+            &artifacts,
+            doubtful.as_deref(),
+        )?;
         let stage = self.set_stage(
             capabilities,
             site.tenancy(),
             dependencies.unwrap_or_default(),
+            doubtful
+                .as_ref()
+                .or(self.planned.files.as_ref())
+                .map_or(&[], Vec::as_slice),
         )?;
         for remark in remarks {
             stage
@@ -154,7 +170,20 @@ impl Attempt<'_> {
         if job.reads_git() && !contexts.get("git").is_null() {
             contexts = self.contexts_on(&stage)?;
         }
-        let outcome = Course::run(self, &stage, &site, contexts)?;
+        let memo = Memo::of(self, &stage, &site, &contexts)?;
+        let outcome = match memo
+            .as_ref()
+            .map(|memo| memo.replay(self, &stage))
+            .transpose()?
+            .flatten()
+        {
+            Some(outcome) => outcome,
+            None => {
+                let outcome = Course::run(self, &stage, &site, contexts)?;
+                memo.inspect(|memo| memo.keep(self, &stage, &outcome));
+                outcome
+            }
+        };
         Ok(self.wind_up(outcome, &stage, site))
     }
 
@@ -218,6 +247,7 @@ impl Attempt<'_> {
         capabilities: &Capabilities,
         dependencies: Option<&[Dependency]>,
         artifacts: &Bundle,
+        doubtful: Option<&[RepoPath]>,
     ) -> anyhow::Result<Site> {
         let (workspace, job) = (&self.run.workspace, &self.planned.job);
         if self.planned.works_in_place {
@@ -250,11 +280,12 @@ impl Attempt<'_> {
             name: &self.name,
             grant: self.grant(),
             capabilities,
-            extent: if self.planned.is_narrow {
-                Extent::Narrow
-            } else {
-                Extent::Whole
+            extent: match doubtful {
+                Some(_) => Extent::Doubtful,
+                None if self.planned.is_narrow => Extent::Narrow,
+                None => Extent::Whole,
             },
+            doubtful: doubtful.unwrap_or_default(),
             dependencies,
             from_needs: &self.from_needs,
             artifacts,
@@ -279,6 +310,7 @@ impl Attempt<'_> {
         capabilities: Capabilities,
         tenancy: Option<&Tenancy>,
         dependencies: Vec<Dependency>,
+        files: &[RepoPath],
     ) -> anyhow::Result<Stage> {
         let (run, root) = (self.run, &self.run.setting.checkout.root);
         let exchange = Exchange::in_scratch(run.workspace.scratch()?)
@@ -320,7 +352,7 @@ impl Attempt<'_> {
             capabilities,
             directory,
             home,
-            files: self.still_shown(self.planned.files.as_deref().unwrap_or_default())?,
+            files: self.still_shown(files)?,
             spelling: if tenancy.is_some() {
                 Spelling::Encoded
             } else {

@@ -17,7 +17,7 @@ use crate::digest::Digest;
 use crate::dirs;
 use crate::plugin::{Cache, FETCH_ADVICE, Manifest, Module, Plugin, Source, check_digest};
 use crate::repo_path::RepoPath;
-use crate::sandbox::{self, Access, Guest, Halt, Input, Launch, Mount, Program, Toolbox};
+use crate::sandbox::{self, Access, Guest, Halt, Input, Launch, Mount, Own, Program, Toolbox};
 use crate::units::TimeSpan;
 use crate::workflow::{Action, PluginCall};
 
@@ -175,10 +175,14 @@ fn load_guest(task: &Task<'_>) -> Result<Guest> {
     let announce = |activity: &str| run.observer.job_preparing(&task.attempt.name, activity);
     let (name, file) = match &task.step.action {
         Action::Shell(_) => {
-            return run.engine()?.load(&Program::Shell, &task.brake, &announce);
+            return run
+                .engine()?
+                .load(&Program::Own(Own::Shell), &task.brake, &announce);
         }
         Action::Builtin(_) => {
-            return run.engine()?.load(&Program::Checks, &task.brake, &announce);
+            return run
+                .engine()?
+                .load(&Program::Own(Own::Checks), &task.brake, &announce);
         }
         Action::Wasm { path, .. } => (path.to_string(), open_module(path, task)),
         Action::Plugin(call) => (

@@ -14,6 +14,7 @@ mod invocation;
 mod kept;
 mod ledger;
 mod local;
+mod memo;
 mod message;
 mod offspring;
 mod outcome;
@@ -21,6 +22,8 @@ mod output;
 mod progress;
 mod relay;
 mod results;
+mod screen;
+mod shortcut;
 mod signals;
 mod source_lines;
 mod steps;
@@ -51,7 +54,7 @@ use crate::record::{Observer, RunId, RunRecord, RunStatus};
 use crate::sandbox::{Brake, Engine, Family, Halt, process};
 use crate::secrets::Secrets;
 use crate::store::Claim;
-use crate::view::{Journal, Undone, Untracked, Workspace, undo_attempts};
+use crate::view::{Journal, Undone, Untracked, Verdicts, Workspace, undo_attempts};
 use ledger::Ledger;
 use progress::{Ending, Frame};
 
@@ -82,6 +85,8 @@ pub struct Options {
     pub skipped: Vec<String>,
     /// An approval may be asked for at the terminal.
     pub may_prompt: bool,
+    /// The result cache is neither read nor written.
+    pub skips_cache: bool,
     pub rehearsal: Option<Rehearsal>,
 }
 
@@ -162,6 +167,8 @@ struct Run<'a> {
     ledger: Mutex<Ledger>,
     secrets: Secrets,
     kept: kept::Kept,
+    screenings: Mutex<screen::Screenings>,
+    verdicts: Verdicts,
     /// Each workflow has its own scheduler, so this keeps them within `-j` together.
     slots: Semaphore,
     /// How many jobs have been generated or called.
@@ -179,6 +186,9 @@ struct Run<'a> {
 
 impl Run<'_> {
     fn take_slot(&self, brake: &Brake) -> Result<SemaphorePermit<'_>, Halt> {
+        if let Ok(slot) = self.slots.try_acquire() {
+            return Ok(slot);
+        }
         self.runtime.block_on(async {
             tokio::select! {
                 Ok(slot) = self.slots.acquire() => Ok(slot),
@@ -240,6 +250,8 @@ pub fn execute(
         },
         slots: Semaphore::new(options.slots().get().min(Semaphore::MAX_PERMITS)),
         kept: Default::default(),
+        screenings: Mutex::default(),
+        verdicts: Verdicts::open(&checkout.root, dirs, !options.skips_cache)?,
         offspring: AtomicUsize::new(0),
         terminal: Mutex::default(),
         hold_on_artifacts: OnceLock::new(),
@@ -269,6 +281,7 @@ pub fn execute(
         has_background,
         ..
     } = progress::drive(&run, &frame, &brake);
+    run.verdicts.save(&run.workspace.content());
     let ledger = { run }
         .ledger
         .into_inner()

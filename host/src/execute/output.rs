@@ -35,7 +35,13 @@ struct State {
     written: u64,
     /// For standard output and standard error.
     channels: [Channel; 2],
-    log: LogWriter,
+    log: Log,
+}
+
+struct Log {
+    writer: LogWriter,
+    /// All of it, while that is wanted and not too long.
+    transcript: Option<String>,
 }
 
 struct Channel {
@@ -106,7 +112,10 @@ impl JobOutput {
             state: Mutex::new(State {
                 written: 0,
                 channels: [(); 2].map(channel),
-                log,
+                log: Log {
+                    writer: log,
+                    transcript: None,
+                },
             }),
             limit,
         }
@@ -129,6 +138,15 @@ impl JobOutput {
         std::mem::take(&mut channels[Stream::Stdout as usize].heard.last_line)
     }
 
+    pub fn keep_transcript(&self) {
+        self.state.unpoisoned().log.transcript = Some(String::new());
+    }
+
+    /// Nothing if it has grown too long.
+    pub fn take_transcript(&self) -> Option<String> {
+        self.state.unpoisoned().log.transcript.take()
+    }
+
     /// Returns what has been captured of the two streams, and from here on captures them or not.
     pub fn capture(&self, is_wanted: bool) -> [String; 2] {
         let channels = &mut self.state.unpoisoned().channels;
@@ -138,7 +156,7 @@ impl JobOutput {
         })
     }
 
-    fn emit(&self, mut lines: String, log: &mut LogWriter, heard: &mut Heard) {
+    fn emit(&self, mut lines: String, log: &mut Log, heard: &mut Heard) {
         let plain = |text: &str| anstream::adapter::strip_str(text).to_string();
         // Codes inside a secret, as from `grep --color`, have hidden it from the masker.
         if !self.mask.is_empty() {
@@ -161,7 +179,12 @@ impl JobOutput {
         {
             whole.push_str(&plain(&lines));
         }
-        log.write(&lines);
+        log.writer.write(&lines);
+        log.transcript
+            .take_if(|transcript| (transcript.len() + lines.len()) as u64 > MOST_CAPTURED.0);
+        log.transcript
+            .iter_mut()
+            .for_each(|transcript| transcript.push_str(&lines));
         self.observer.job_printed(&self.job, &lines);
     }
 

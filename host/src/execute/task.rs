@@ -26,7 +26,7 @@ use crate::record::Outputs;
 use crate::repo_path::{RepoPath, spelled};
 use crate::sandbox::{Brake, Halt, Input, Toolbox};
 use crate::view::Tenancy;
-use crate::workflow::{Action, Contexts, Place, Script, Shell, Step, WhenEmpty, text_of};
+use crate::workflow::{Action, Contexts, Place, Script, Shell, Step, WhenEmpty};
 
 pub enum Performed {
     Exited(i32),
@@ -324,16 +324,7 @@ fn further_variables(
     step: &Step,
     contexts: &Contexts,
 ) -> Result<BTreeMap<String, String>> {
-    let mut variables =
-        BTreeMap::from([("PINFOLD_ATTEMPT".to_owned(), attempt.number.to_string())]);
-    for (name, field) in [
-        ("PINFOLD_FAILED_JOB", "job"),
-        ("PINFOLD_FAILED_STEP", "step"),
-        ("PINFOLD_FAILURE_REASON", "reason"),
-    ] {
-        let value = contexts.get("failure").get(field);
-        variables.extend(value.map(|value| (name.to_owned(), text_of(value).into_owned())));
-    }
+    let mut variables = attempt.own_variables(contexts);
     for name in attempt.planned.job.secrets.iter().chain(&step.secrets) {
         variables.insert(
             name.clone(),

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use super::attempt::{Attempt, Stage};
+use super::attempt::Attempt;
 use super::exchange::Exchange;
 use super::task::Task;
-use crate::repo_path::spelled;
-use crate::workflow::Place;
+use crate::policy::Capabilities;
+use crate::repo_path::{real_path, spelled};
+use crate::workflow::{Contexts, Place, text_of};
 
 /// Where a job finds its own directories.
 pub struct Places {
@@ -24,10 +25,16 @@ pub struct Places {
 impl Places {
     /// For a shell, so that a path means the same to it and to a native tool.
     pub fn as_on_the_host(task: &Task<'_>) -> Self {
-        let [directory, exchange, tmp, home] =
-            task.stage.own_directories().map(|path| spelled(&path));
         Self {
             start: spelled(&task.directory()),
+            ..Self::of(task.stage.own_directories())
+        }
+    }
+
+    pub fn of(directories: [PathBuf; 4]) -> Self {
+        let [directory, exchange, tmp, home] = directories.map(|path| spelled(&path));
+        Self {
+            start: directory.clone(),
             are_real: true,
             directory,
             exchange,
@@ -51,27 +58,55 @@ impl Places {
     }
 }
 
+impl Attempt<'_> {
+    /// What pinfold tells each of its steps.
+    pub fn own_variables(&self, contexts: &Contexts) -> BTreeMap<String, String> {
+        let fields = [
+            ("PINFOLD_FAILED_JOB", "job"),
+            ("PINFOLD_FAILED_STEP", "step"),
+            ("PINFOLD_FAILURE_REASON", "reason"),
+        ];
+        let of_failure = |(name, field): (&str, _)| {
+            Some((
+                name.to_owned(),
+                text_of(contexts.get("failure").get(field)?).into_owned(),
+            ))
+        };
+        fields
+            .into_iter()
+            .filter_map(of_failure)
+            .chain([("PINFOLD_ATTEMPT".to_owned(), self.number.to_string())])
+            .collect()
+    }
+}
+
 pub fn variables(task: &Task<'_>, places: &Places) -> Vec<(String, String)> {
-    let (Task { attempt, stage, .. }, job) = (task, &task.attempt.planned.job);
+    let own = task
+        .declared
+        .clone()
+        .into_iter()
+        .chain(task.further.clone());
+    environment(task.attempt, &task.stage.capabilities, places, own)
+}
+
+/// `own` are those from the workflow and from pinfold.
+pub fn environment(
+    attempt: &Attempt<'_>,
+    capabilities: &Capabilities,
+    places: &Places,
+    own: impl Iterator<Item = (String, String)>,
+) -> Vec<(String, String)> {
+    let job = &attempt.planned.job;
     let mut variables = BTreeMap::from([("HOME".to_owned(), places.home.clone())]);
     let is_passed = |(name, _): &&(String, String)| name != "HOME" || job.place == Place::Local;
-    variables.extend(
-        stage
-            .capabilities
-            .environment
-            .iter()
-            .filter(is_passed)
-            .cloned(),
-    );
+    variables.extend(capabilities.environment.iter().filter(is_passed).cloned());
     if places.are_real {
-        variables.insert("PATH".to_owned(), search_path(attempt, stage));
+        variables.insert(
+            "PATH".to_owned(),
+            search_path(attempt, capabilities, places),
+        );
     }
-    variables.extend(
-        task.declared
-            .clone()
-            .into_iter()
-            .chain(task.further.clone()),
-    );
+    variables.extend(own);
     variables.extend(
         Exchange::FILES
             .map(|(name, file)| (name.to_owned(), format!("{}/{file}", places.exchange))),
@@ -85,12 +120,12 @@ pub fn variables(task: &Task<'_>, places: &Places) -> Vec<(String, String)> {
 
 /// The user's own, where tools may start. An entry in the work tree, such as an active virtual
 /// environment's, becomes the same place in the view.
-fn search_path(attempt: &Attempt<'_>, stage: &Stage) -> String {
+fn search_path(attempt: &Attempt<'_>, capabilities: &Capabilities, places: &Places) -> String {
     let users = std::env::var_os("PATH")
-        .filter(|_| stage.capabilities.native_tools)
+        .filter(|_| capabilities.native_tools)
         .unwrap_or_else(|| "/usr/bin:/bin".into());
     let in_view = |entry: PathBuf| match entry.strip_prefix(&attempt.run.setting.checkout.root) {
-        Ok(rest) => spelled(&stage.directory.join(rest)),
+        Ok(rest) => spelled(&real_path(&places.directory).join(rest)),
         Err(_) => spelled(&entry),
     };
     std::env::split_paths(&users)

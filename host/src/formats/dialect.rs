@@ -120,7 +120,7 @@ impl Dialect {
         let is_toml = !path.extension().is_some_and(|ending| {
             ["yml", "yaml", "json", "jsonc"]
                 .iter()
-                .any(|known| ending == *known)
+                .any(|known| ending.eq_ignore_ascii_case(known))
         });
         let in_kb_directory = path
             .parent()

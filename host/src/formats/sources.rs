@@ -81,7 +81,12 @@ impl<'a> Sources<'a> {
     /// The syntax goes by the ending of `path`. Returns nothing after an error.
     pub fn parse(&self, path: &Path, span: &Span) -> Option<Node> {
         let (text, own) = (&self.source.text[span.clone()], Problems::default());
-        let tree = match path.extension().and_then(|ending| ending.to_str()) {
+        let tree = match path
+            .extension()
+            .unwrap_or_default()
+            .to_ascii_lowercase()
+            .to_str()
+        {
             Some("yml" | "yaml") => yaml_tree::parse(text, "YAML", &own),
             Some("json" | "jsonc") => {
                 yaml_tree::parse(&yaml_tree::without_comments(text), "JSON", &own)

@@ -40,6 +40,15 @@ const RAW: [&str; 9] = [
 impl Repository {
     /// Works before the first commit too.
     pub fn staged(&self) -> Result<Vec<Changed>> {
+        self.staged_with(&[])
+    }
+
+    /// Also the files that `git add -N` has announced, as if they were empty.
+    pub fn staged_or_announced(&self) -> Result<Vec<Changed>> {
+        self.staged_with(&["--ita-visible-in-index"])
+    }
+
+    fn staged_with(&self, options: &[&str]) -> Result<Vec<Changed>> {
         let base = match &self.staging {
             Some(Staging { head: None, .. }) => {
                 self.git(&["hash-object", "-t", "tree", "--stdin"]).line()?
@@ -50,6 +59,7 @@ impl Repository {
             &self
                 .git(&["diff", "--cached"])
                 .args(RAW)
+                .args(options)
                 .args(base)
                 .args(["--"])
                 .output()?,

@@ -32,10 +32,11 @@ pub enum Unstaged {
 }
 
 /// Splits `WORDS<tab>PATH`.
-fn words_and_path(record: &[u8]) -> Option<(Vec<&str>, RepoPath)> {
+fn words_and_path<const N: usize>(record: &[u8]) -> Option<([&str; N], RepoPath)> {
     let (words, path) = record.split_at(record.iter().position(|byte| *byte == b'\t')?);
+    let mut words = str::from_utf8(words).ok()?.split_ascii_whitespace();
     Some((
-        str::from_utf8(words).ok()?.split(' ').collect(),
+        std::array::from_fn(|_| words.next().unwrap_or_default()),
         RepoPath::from_bytes(&path[1..])?,
     ))
 }
@@ -55,10 +56,7 @@ impl Repository {
                 // A nested repository is listed with a final slash, and so is left out here.
                 return Some((RepoPath::from_bytes(path)?, Listed::Untracked));
             }
-            let (words, path) = words_and_path(record)?;
-            let [tag, mode, id, stage] = words[..] else {
-                return None;
-            };
+            let ([tag, mode, id, stage], path) = words_and_path(record)?;
             let watch = match (tag, stage) {
                 ("H", "0") => Watch::Watched,
                 (_, "0") => Watch::Unwatched,
@@ -69,8 +67,8 @@ impl Repository {
         Ok(fields(&output).filter_map(entry).collect())
     }
 
-    /// Goes by file stamps, so it may name a file that was only touched.
-    pub fn unstaged(&self) -> Result<HashMap<RepoPath, Unstaged>> {
+    /// Among `paths`, or with none, among all. Goes by file stamps, so it may name a file that was only touched.
+    pub fn unstaged(&self, paths: &[&RepoPath]) -> Result<HashMap<RepoPath, Unstaged>> {
         let output = self
             .git(&[
                 "diff-files",
@@ -78,7 +76,10 @@ impl Repository {
                 "--name-status",
                 "--relative",
                 "--ignore-submodules",
+                "--",
             ])
+            .env("GIT_LITERAL_PATHSPECS", "1")
+            .args(paths.iter().map(|path| path.to_os_string()))
             .output()?;
         let records: Vec<_> = fields(&output).collect();
         let entry = |record: &[&[u8]]| {
@@ -95,8 +96,8 @@ impl Repository {
     pub fn files_of(&self, commit: &str) -> Result<Vec<(RepoPath, Object)>> {
         let output = self.git(&["ls-tree", "-r", "-z", commit]).output()?;
         let entry = |record: &[u8]| {
-            let (words, path) = words_and_path(record)?;
-            Some((path, Object::parse(words.first()?, words.get(2)?)?))
+            let ([mode, _, id], path) = words_and_path(record)?;
+            Some((path, Object::parse(mode, id)?))
         };
         Ok(fields(&output).filter_map(entry).collect())
     }

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 
 use pinfold_checks::Mode;
+use ring::digest::{Context, SHA1_FOR_LEGACY_USE_ONLY, SHA256};
 use serde::{Deserialize, Serialize};
+
+use crate::digest::hex;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Object {
@@ -26,6 +29,17 @@ impl Object {
             id: id.into(),
             mode,
         })
+    }
+
+    pub fn is_blob_of(&self, bytes: &[u8]) -> bool {
+        let mut hasher = Context::new(if self.id.len() == 40 {
+            &SHA1_FOR_LEGACY_USE_ONLY
+        } else {
+            &SHA256
+        });
+        hasher.update(format!("blob {}\0", bytes.len()).as_bytes());
+        hasher.update(bytes);
+        *self.id == hex(hasher.finish().as_ref())
     }
 
     /// A record for `update-index -z --index-info`.

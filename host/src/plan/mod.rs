@@ -188,6 +188,7 @@ impl Plan {
     pub fn files_of_builtins(&self) -> BTreeSet<RepoPath> {
         let opens_files = |planned: &&PlannedJob| {
             planned.held.is_none()
+                && !planned.is_screened()
                 && planned
                     .job
                     .builtin()
@@ -316,6 +317,17 @@ impl PlannedJob {
             fault: None,
             awaits_files: false,
         }
+    }
+
+    /// Its files are judged with those of the other such built-ins, before it gets a view.
+    pub fn is_screened(&self) -> bool {
+        self.held.is_none()
+            && self.files.as_ref().is_some_and(|files| !files.is_empty())
+            && self.job.plain_step().is_some()
+            && self
+                .job
+                .builtin()
+                .is_some_and(|builtin| builtin.check.basis() == Basis::EachFile)
     }
 
     pub fn is_stand_in(&self) -> bool {

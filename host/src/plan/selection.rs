@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use pinfold_checks::{FileType, HEAD_LENGTH, Mode};
 
 use super::Subject;
-use crate::git::{ChangeKind, Changed, Checkout, Repository};
+use crate::git::{ChangeKind, Checkout, Repository};
 use crate::repo_path::RepoPath;
 use crate::view::Reader;
 use crate::workflow::{Builtin, FileSource, Job, JobName};
@@ -53,15 +53,17 @@ impl<'a> Selector<'a> {
 
     /// Call before [`Self::select`], for a job that may draw from other files than the run's.
     pub fn prepare_for(&mut self, job: &Job) -> Result<()> {
-        let pushed = |repository: &Repository| match repository.commit_named("HEAD")? {
-            Some(commit) => repository.pushed(&commit, None, None),
-            None => Ok(Vec::new()),
+        let Some(slot) = [FileSource::Staged, FileSource::Pushed]
+            .iter()
+            .position(|source| *source == job.selection.source)
+        else {
+            return Ok(());
         };
-        let (slot, list): (_, fn(&Repository) -> Result<Vec<Changed>>) = match job.selection.source
-        {
-            FileSource::Staged => (0, Repository::staged),
-            FileSource::Pushed => (1, pushed),
-            _ => return Ok(()),
+        let list = |repository: &Repository| match job.selection.source {
+            FileSource::Staged => repository.staged(),
+            _ => (repository.commit_named("HEAD")?).map_or(Ok(Vec::new()), |commit| {
+                repository.pushed(&commit, None, None)
+            }),
         };
         if self.listed[slot].is_none() {
             let changes = self.repository.map(list).transpose()?.unwrap_or_default();

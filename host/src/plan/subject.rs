@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::dirs::UserDirs;
-use crate::git::{self, Changed, Checkout, Repository};
+use crate::git::{Changed, Checkout, Repository};
 use crate::repo_path::RepoPath;
 use crate::view::{Content, Untracked};
 
@@ -80,7 +80,7 @@ impl Subject {
             }
             Focus::Named(named) => return Self::of_named(work_tree()?, named),
             Focus::Nothing => (work_tree()?, Vec::new()),
-            Focus::Staged => git::both(|| recorded(None), || repository()?.staged())?,
+            Focus::Staged => Content::of_staged(repository()?, dirs, untracked)?,
             Focus::Range { from, to } => {
                 let (from, to) = (commit(repository()?, from)?, commit(repository()?, to)?);
                 let is_checked_out = repository()?.commit_named("HEAD")?.as_ref() == Some(&to);

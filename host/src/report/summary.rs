@@ -92,6 +92,11 @@ pub fn notes(job: &JobRecord) -> Vec<String> {
     let mut notes: Vec<_> = lists
         .map(|(label, paths)| format!("{label}: {}", list(paths)))
         .collect();
+    notes.extend(
+        job.details
+            .cached
+            .then(|| "cached: nothing that it judges has changed".to_owned()),
+    );
     let ignored = job.details.steps.iter().filter(|step| step.failure_ignored);
     notes.extend(ignored.map(|step| {
         inert(&format!(

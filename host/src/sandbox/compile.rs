@@ -13,6 +13,8 @@ use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result, bail};
 
+use wasmtime::{OptLevel, RegallocAlgorithm};
+
 use super::{Brake, engine, process};
 use crate::config::CompileLimits;
 use crate::digest::Digest;
@@ -23,11 +25,24 @@ pub const COMPILE_COMMAND: &str = "__compile";
 const WORTH_ANNOUNCING: Duration = Duration::from_millis(300);
 const DAY: Duration = Duration::from_hours(24);
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tier {
+    /// Slower code, in a fraction of the time. It serves until there is better.
+    Quick,
+    Best,
+}
+
 /// The child's side: WebAssembly on standard input, code on standard output.
-pub fn compile_standard_input() -> Result<()> {
+pub fn compile_standard_input(is_quick: bool) -> Result<()> {
     let mut bytes = Vec::new();
     io::stdin().read_to_end(&mut bytes)?;
-    let engine = engine::configured()?;
+    let mut settings = engine::settings();
+    if is_quick {
+        settings
+            .cranelift_opt_level(OptLevel::None)
+            .cranelift_regalloc_algorithm(RegallocAlgorithm::SinglePass);
+    }
+    let engine = wasmtime::Engine::new(&settings)?;
     let is_component = bytes.get(6) == Some(&1);
     let code = if is_component {
         engine.precompile_component(&bytes)
@@ -43,6 +58,8 @@ pub struct Compilation<'a> {
     pub source: &'a dyn Fn() -> Result<Vec<u8>>,
     pub limits: Option<CompileLimits>,
     pub brake: &'a Brake,
+    /// The least that will do.
+    pub tier: Tier,
     pub announce: &'a dyn Fn(),
 }
 
@@ -67,12 +84,20 @@ impl CodeCache {
         compilation: &Compilation<'_>,
         load: impl Fn(&Path) -> Result<T>,
     ) -> Result<T> {
-        let path = self.directory.join(format!("{key}.cwasm"));
-        if let Ok(code) = load(&path) {
-            if age(&path) > Some(DAY) {
-                let _ = File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
+        let [best, quick] =
+            ["cwasm", "quick.cwasm"].map(|ending| self.directory.join(format!("{key}.{ending}")));
+        let path = if compilation.tier == Tier::Quick {
+            quick
+        } else {
+            best.clone()
+        };
+        for path in [&best, &path] {
+            if let Ok(code) = load(path) {
+                if age(path) > Some(DAY) {
+                    let _ = File::open(path).and_then(|file| file.set_modified(SystemTime::now()));
+                }
+                return Ok(code);
             }
-            return Ok(code);
         }
         dirs::create_private(&self.directory)?;
         let mut waiting = Waiting {
@@ -106,6 +131,7 @@ impl CodeCache {
         let mut command = Command::new(std::env::current_exe()?);
         command
             .arg(COMPILE_COMMAND)
+            .args((waiting.compilation.tier == Tier::Quick).then_some("--quick"))
             .env_clear()
             .stdin(source)
             .stdout(code.reopen()?)

@@ -39,6 +39,10 @@ impl Denials {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.recorded.unpoisoned().is_empty()
+    }
+
     pub fn take(&self) -> Vec<Denial> {
         std::mem::take(&mut self.recorded.unpoisoned())
     }

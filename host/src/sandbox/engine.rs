@@ -4,16 +4,18 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::Read;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
 use anyhow::{Context, Result, bail, ensure};
 use wasmtime::component::Component;
-use wasmtime::{InstancePre, Linker, Module, Precompiled};
+use wasmtime::{
+    Config, Enabled, InstancePre, Linker, Module, PoolingAllocationConfig, Precompiled,
+};
 use wasmtime_wasi::p2::bindings::CommandPre;
 
-use super::compile::{CodeCache, Compilation};
+use super::compile::{CodeCache, Compilation, Tier};
 use super::instance::{ComponentState, ModuleState};
-use super::{Brake, calls, shell_host, shell_tools, sockets, wasi_overrides};
+use super::{BareGuest, Brake, calls, shell_host, shell_tools, sockets, wasi_overrides};
 use crate::config::CompileLimits;
 use crate::digest::Digest;
 use crate::dirs::UserDirs;
@@ -38,15 +40,43 @@ struct Embedded {
     digests: &'static str,
 }
 
-pub enum Program<'a> {
+/// pinfold's own guests.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Own {
     Shell,
     Checks,
+}
+
+impl Own {
+    fn embedded(self) -> Embedded {
+        match self {
+            Self::Shell => SHELL,
+            Self::Checks => CHECKS,
+        }
+    }
+
+    pub fn digests(self) -> &'static str {
+        self.embedded().digests
+    }
+}
+
+pub enum Program<'a> {
+    Own(Own),
     /// A module or component that is not pinfold's own.
     Foreign {
         name: &'a str,
         bytes: &'a [u8],
         limits: CompileLimits,
     },
+}
+
+impl Program<'_> {
+    fn name(&self) -> &str {
+        match *self {
+            Self::Own(own) => own.embedded().name,
+            Self::Foreign { name, .. } => name,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -70,20 +100,44 @@ pub struct Engine {
     /// Differs between settings, processors and versions of wasmtime that cannot share code.
     compatibility: [u8; 8],
     loaded: Mutex<HashMap<Digest, Guest>>,
+    bare: [OnceLock<BareGuest>; 2],
+    /// Held while a bare guest is loaded, so that jobs that start together load it once.
+    loading: [Mutex<()>; 2],
+    pooled: OnceLock<wasmtime::Engine>,
+    /// Nobody waits for a job, so the best code is worth its time.
+    is_ahead: bool,
 }
 
-pub(super) fn configured() -> Result<wasmtime::Engine> {
-    let mut config = wasmtime::Config::new();
+/// How many bare instances may live at once. A further one fails, and its job takes the usual way.
+const POOL_SIZE: u32 = 32;
+
+/// Code of either tier runs in any engine that starts from these settings.
+pub(super) fn settings() -> Config {
+    let mut config = Config::new();
     config
         .epoch_interruption(true)
         .max_wasm_stack(4 << 20)
         .async_stack_size(6 << 20);
-    Ok(wasmtime::Engine::new(&config)?)
+    config
+}
+
+/// A fresh instance then costs no mapping, and few page faults: its slot is wiped where it was written.
+fn pooled() -> wasmtime::Result<wasmtime::Engine> {
+    let mut pool = PoolingAllocationConfig::new();
+    pool.total_core_instances(POOL_SIZE)
+        .total_memories(POOL_SIZE)
+        .total_tables(POOL_SIZE)
+        .total_stacks(0)
+        .table_elements(1 << 15)
+        .table_keep_resident(256 << 10)
+        .linear_memory_keep_resident(2 << 20)
+        .pagemap_scan(Enabled::Auto);
+    wasmtime::Engine::new(settings().allocation_strategy(pool))
 }
 
 impl Engine {
     pub fn of(dirs: &UserDirs) -> Result<Self> {
-        let inner = configured()?;
+        let inner = wasmtime::Engine::new(&settings())?;
         let mut hasher = DefaultHasher::new();
         inner.precompile_compatibility_hash().hash(&mut hasher);
         let compatibility = hasher.finish().to_le_bytes();
@@ -92,7 +146,44 @@ impl Engine {
             cache: CodeCache::new(dirs.cache.join("compiled")),
             compatibility,
             loaded: Mutex::default(),
+            bare: Default::default(),
+            loading: Default::default(),
+            pooled: OnceLock::new(),
+            is_ahead: false,
         })
+    }
+
+    /// For compiling ahead of any run.
+    pub fn ahead(dirs: &UserDirs) -> Result<Self> {
+        Ok(Self {
+            is_ahead: true,
+            ..Self::of(dirs)?
+        })
+    }
+
+    pub fn load_bare(
+        &self,
+        own: Own,
+        brake: &Brake,
+        announce: &dyn Fn(&str),
+    ) -> Result<&BareGuest> {
+        let (slot, _turn) = (
+            &self.bare[own as usize],
+            self.loading[own as usize].unpoisoned(),
+        );
+        if let Some(guest) = slot.get() {
+            return Ok(guest);
+        }
+        // The pool takes much address space, which a limit may deny.
+        let engine = self
+            .pooled
+            .get_or_init(|| pooled().unwrap_or_else(|_| self.inner.clone()));
+        let Code::Module(module) = self.code_of(&Program::Own(own), engine, brake, announce)?
+        else {
+            bail!("{} is no module", own.embedded().name);
+        };
+        let guest = BareGuest::link(&module)?;
+        Ok(slot.get_or_init(|| guest))
     }
 
     /// `announce` is called if the program has to be compiled and that takes a while.
@@ -102,28 +193,46 @@ impl Engine {
         brake: &Brake,
         announce: &dyn Fn(&str),
     ) -> Result<Guest> {
-        let (name, content, limits) = match *program {
-            Program::Shell => (SHELL.name, SHELL.digests.as_bytes(), None),
-            Program::Checks => (CHECKS.name, CHECKS.digests.as_bytes(), None),
-            Program::Foreign {
-                name,
-                bytes,
-                limits,
-            } => {
+        let key = self.key_of(program);
+        if let Some(guest) = self.loaded.unpoisoned().get(&key) {
+            return Ok(guest.clone());
+        }
+        let code = self.code_of(program, &self.inner, brake, announce)?;
+        let guest = self
+            .link(code, matches!(program, Program::Own(Own::Shell)))
+            .with_context(|| format!("cannot run {}", program.name()))?;
+        self.loaded.unpoisoned().insert(key, guest.clone());
+        Ok(guest)
+    }
+
+    fn key_of(&self, program: &Program<'_>) -> Digest {
+        let content = match *program {
+            Program::Own(own) => own.digests().as_bytes(),
+            Program::Foreign { bytes, .. } => bytes,
+        };
+        Digest::of_parts([&self.compatibility[..], content])
+    }
+
+    fn code_of(
+        &self,
+        program: &Program<'_>,
+        engine: &wasmtime::Engine,
+        brake: &Brake,
+        announce: &dyn Fn(&str),
+    ) -> Result<Code> {
+        let name = program.name();
+        let limits = match *program {
+            Program::Own(_) => None,
+            Program::Foreign { bytes, limits, .. } => {
                 ensure!(
                     bytes.starts_with(b"\0asm"),
                     "{name} is not a WebAssembly module or component"
                 );
-                (name, bytes, Some(limits))
+                Some(limits)
             }
         };
-        let key = Digest::of_parts([&self.compatibility[..], content]);
-        if let Some(guest) = self.loaded.unpoisoned().get(&key) {
-            return Ok(guest.clone());
-        }
         let source = || match *program {
-            Program::Shell => SHELL.unpack(),
-            Program::Checks => CHECKS.unpack(),
+            Program::Own(own) => own.embedded().unpack(),
             Program::Foreign { bytes, .. } => Ok(bytes.to_vec()),
         };
         let announce = || {
@@ -131,32 +240,33 @@ impl Engine {
                 "compiling {name}, which only its first use has to wait for"
             ))
         };
+        let tier = if matches!(program, Program::Own(Own::Shell)) && !self.is_ahead {
+            Tier::Quick
+        } else {
+            Tier::Best
+        };
         let compilation = Compilation {
             source: &source,
+            announce: &announce,
             limits,
             brake,
-            announce: &announce,
+            tier,
         };
-        let code = self
-            .cache
-            .get(key, &compilation, |path| self.deserialize(path));
-        let code = code.with_context(|| format!("cannot compile {name}"))?;
-        let guest = self
-            .link(code, matches!(program, Program::Shell))
-            .with_context(|| format!("cannot run {name}"))?;
-        self.loaded.unpoisoned().insert(key, guest.clone());
-        Ok(guest)
+        let code = self.cache.get(self.key_of(program), &compilation, |path| {
+            Self::deserialize(engine, path)
+        });
+        code.with_context(|| format!("cannot compile {name}"))
     }
 
-    fn deserialize(&self, path: &Path) -> Result<Code> {
+    fn deserialize(engine: &wasmtime::Engine, path: &Path) -> Result<Code> {
         // SAFETY: the file is native code that is trusted blindly. Only pinfold's own compiler
         // writes it, whole or not at all, in a directory that no job can be given.
         Ok(match wasmtime::Engine::detect_precompiled_file(path)? {
             Some(Precompiled::Module) => {
-                Code::Module(unsafe { Module::deserialize_file(&self.inner, path) }?)
+                Code::Module(unsafe { Module::deserialize_file(engine, path) }?)
             }
             Some(Precompiled::Component) => {
-                Code::Component(unsafe { Component::deserialize_file(&self.inner, path) }?)
+                Code::Component(unsafe { Component::deserialize_file(engine, path) }?)
             }
             None => bail!("{} is not compiled code", path.display()),
         })

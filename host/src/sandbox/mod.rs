@@ -1,5 +1,6 @@
 //! The enforcers. They are told what a job may use, and know nothing of workflows or trust.
 
+mod bare;
 mod brake;
 mod calls;
 mod compile;
@@ -19,11 +20,12 @@ mod streams;
 mod tools;
 mod wasi_overrides;
 
+pub use bare::{BareGuest, Errand, Printed, STACK};
 pub use brake::{Brake, Halt};
 pub use calls::Workbench;
 pub use compile::{COMPILE_COMMAND, compile_standard_input};
 pub use denials::{Denials, Surroundings};
-pub use engine::{Engine, Guest, Program};
+pub use engine::{Engine, Guest, Own, Program};
 pub use family::{Family, GRACE, Reach};
 pub use http::cryptography;
 pub use instance::{Launch, run};

@@ -1,6 +1,6 @@
 //! Which paths a run's jobs are shown, and where each one's bytes come from.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -10,13 +10,14 @@ use anyhow::{Context, Result};
 use pinfold_checks::Mode;
 
 use super::blobs::Blobs;
+use super::cleanliness::{IndexMark, Unasked};
 use super::objects::Objects;
 use super::reader::Reader;
 use super::tree::{Spelling, Tree};
-use super::version::{Change, Stamp, Version};
+use super::version::{Change, Version};
 use super::walk::{Owner, walk};
 use crate::dirs::UserDirs;
-use crate::git::{self, Checkout, Listed, Object, Repository, Unstaged, Watch};
+use crate::git::{self, Changed, Checkout, Listed, Object, Repository, Unstaged, Watch};
 use crate::policy::{fold, is_named_like_a_secret, is_surely_installed, protection_of};
 use crate::repo_path::RepoPath;
 
@@ -31,6 +32,9 @@ pub struct Content {
     pub(super) objects: Option<Arc<Objects>>,
     /// Present if that record is a commit, and not the index.
     pub(super) commit: Option<String>,
+    index: Option<Arc<IndexMark>>,
+    /// While this is present, a recorded file that is marked as clean may not be.
+    unasked: Option<Arc<Unasked>>,
 }
 
 #[derive(Clone)]
@@ -121,6 +125,8 @@ impl Content {
             listed_at: SystemTime::now(),
             objects: None,
             commit: None,
+            index: None,
+            unasked: None,
         }
     }
 
@@ -138,7 +144,7 @@ impl Content {
             || repository.files(untracked == Untracked::Shown),
             || repository.trusts_modes(),
         )?;
-        for (path, listed) in files {
+        let entry = |(path, listed)| {
             let entry = match listed {
                 Listed::Tracked(object, _) if object.mode == Mode::Submodule => {
                     tracked(Source::Recorded {
@@ -151,11 +157,66 @@ impl Content {
                 }
                 Listed::Tracked(..) => tracked(Source::WorkTree),
                 Listed::Untracked if may_show(&path) => UNTRACKED,
-                Listed::Untracked => continue,
+                Listed::Untracked => return None,
             };
-            content.entries.insert(path, entry);
-        }
+            Some((path, entry))
+        };
+        content.entries = files.into_iter().filter_map(entry).collect();
         Ok(content)
+    }
+
+    /// The index, and what it changes.
+    pub fn of_staged(
+        repository: &Repository,
+        dirs: &UserDirs,
+        untracked: Untracked,
+    ) -> Result<(Self, Vec<Changed>)> {
+        let mut content = Self::before_listing(repository, None, dirs);
+        let changes = || {
+            let staged = repository.staged_or_announced()?;
+            Ok((Unasked::apart_from(&staged, repository)?, staged))
+        };
+        let (files, ((unstaged, unasked), mut staged)) =
+            git::both(|| repository.files(untracked == Untracked::Shown), changes)?;
+        staged.retain(|change| unstaged.get(&change.path) != Some(&Unstaged::OnlyAnnounced));
+        content.take_index(
+            files,
+            &unstaged,
+            (untracked, untracked_filter(repository.directory(), dirs)),
+        );
+        content.unasked = unasked.map(Arc::new);
+        Ok((content, staged))
+    }
+
+    fn before_listing(repository: &Repository, commit: Option<&str>, dirs: &UserDirs) -> Self {
+        Self {
+            objects: Some(Objects::new(repository, dirs).into()),
+            commit: commit.map(str::to_owned),
+            index: Some(IndexMark::of(repository).into()),
+            ..Self::empty()
+        }
+    }
+
+    fn take_index(
+        &mut self,
+        files: Vec<(RepoPath, Listed)>,
+        unstaged: &HashMap<RepoPath, Unstaged>,
+        (untracked, may_show): (Untracked, impl Fn(&RepoPath) -> bool),
+    ) {
+        let entry = |(path, listed): (RepoPath, Listed)| {
+            let entry = match (listed, unstaged.get(&path)) {
+                (Listed::Tracked(_, Watch::Unmerged), _) => tracked(Source::WorkTree),
+                (Listed::Untracked, _) | (_, Some(Unstaged::OnlyAnnounced)) => {
+                    (untracked == Untracked::Shown && may_show(&path)).then_some(UNTRACKED)?
+                }
+                (Listed::Tracked(object, watch), edit) => tracked(Source::Recorded {
+                    object,
+                    is_clean: watch == Watch::Watched && edit.is_none(),
+                }),
+            };
+            Some((path, entry))
+        };
+        self.entries = files.into_iter().filter_map(entry).collect();
     }
 
     /// The index, or else `commit`.
@@ -165,32 +226,16 @@ impl Content {
         dirs: &UserDirs,
         untracked: Untracked,
     ) -> Result<Self> {
-        let mut content = Self {
-            objects: Some(Objects::new(repository, dirs).into()),
-            commit: commit.map(str::to_owned),
-            ..Self::empty()
-        };
-        let may_show = untracked_filter(repository.directory(), dirs);
+        let mut content = Self::before_listing(repository, commit, dirs);
         let (files, unstaged) = git::both(
             || repository.files(untracked == Untracked::Shown),
-            || repository.unstaged(),
+            || repository.unstaged(&[]),
         )?;
-        for (path, listed) in files {
-            let entry = match (listed, unstaged.get(&path)) {
-                (Listed::Tracked(_, Watch::Unmerged), _) => tracked(Source::WorkTree),
-                (Listed::Untracked, _) | (_, Some(Unstaged::OnlyAnnounced))
-                    if untracked == Untracked::Shown && may_show(&path) =>
-                {
-                    UNTRACKED
-                }
-                (Listed::Untracked, _) | (_, Some(Unstaged::OnlyAnnounced)) => continue,
-                (Listed::Tracked(object, watch), edit) => tracked(Source::Recorded {
-                    object,
-                    is_clean: watch == Watch::Watched && edit.is_none(),
-                }),
-            };
-            content.entries.insert(path, entry);
-        }
+        content.take_index(
+            files,
+            &unstaged,
+            (untracked, untracked_filter(repository.directory(), dirs)),
+        );
         if let Some(commit) = commit {
             let index: HashMap<_, _> = content
                 .entries
@@ -248,15 +293,25 @@ impl Content {
         Ok(content)
     }
 
+    /// Only these paths, as a content of its own.
+    pub(super) fn cut_down_to(&self, paths: &[RepoPath]) -> Self {
+        Self {
+            generation: next_generation(),
+            ..self.narrowed_to(paths)
+        }
+    }
+
     /// Only these paths. The generation stays, so the same paths must always be given.
-    pub(super) fn narrowed_to(&self, paths: &BTreeSet<RepoPath>) -> Self {
+    pub(super) fn narrowed_to<'a>(&self, paths: impl IntoIterator<Item = &'a RepoPath>) -> Self {
         let entries = paths
-            .iter()
+            .into_iter()
             .filter_map(|path| Some((path.clone(), self.entries.get(path)?.clone())));
         Self {
             entries: entries.collect(),
             objects: self.objects.clone(),
             commit: self.commit.clone(),
+            index: self.index.clone(),
+            unasked: self.unasked.clone(),
             ..*self
         }
     }
@@ -327,11 +382,21 @@ impl Content {
         self.entries.extend(newer.entries);
     }
 
-    /// Whether `file` may have been written since this was listed.
-    pub fn predates_change_to(&self, file: &Path) -> bool {
-        let stamp = std::fs::metadata(file)
-            .map(|found| Stamp::of(&cap_std::fs::Metadata::from_just_metadata(found)));
-        stamp.is_ok_and(|stamp| !stamp.had_settled_by(self.listed_at))
+    /// Whether the index is sure to be as it was when this was listed.
+    pub fn has_same_index(&self, repository: &Repository) -> bool {
+        self.index
+            .as_ref()
+            .is_some_and(|mark| mark.still_holds(repository))
+    }
+
+    pub fn generation(&self) -> u64 {
+        self.generation
+    }
+
+    /// For a recorded file that is marked as clean. This may have to ask git.
+    pub(super) fn is_really_clean(&self, path: &RepoPath, object: &Object) -> bool {
+        let pending = self.unasked.as_ref().zip(self.index.as_ref());
+        pending.is_none_or(|(unasked, mark)| unasked.is_clean(path, object, mark))
     }
 
     /// Whether `path` has been put here, or made a directory, since this was `beneath`.
@@ -355,16 +420,12 @@ impl Content {
 
     /// Whether the work tree was known to have something else at `path` than jobs are to judge.
     pub fn differs_from_work_tree(&self, path: &RepoPath) -> bool {
-        matches!(
-            self.entries.get(path),
-            Some(Entry {
-                source: Source::Recorded {
-                    is_clean: false,
-                    ..
-                },
-                ..
-            })
-        )
+        match self.entries.get(path).map(|entry| &entry.source) {
+            Some(Source::Recorded { object, is_clean }) => {
+                !(*is_clean && self.is_really_clean(path, object))
+            }
+            _ => false,
+        }
     }
 
     /// The object that git has for the bytes at `path`, where that is known.

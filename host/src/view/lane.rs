@@ -32,6 +32,8 @@ pub enum Extent {
     Whole,
     /// Only the files that built-ins have selected.
     Narrow,
+    /// Only those of a built-in's files that screening has left in doubt.
+    Doubtful,
 }
 
 impl Extent {
@@ -39,6 +41,7 @@ impl Extent {
         match self {
             Self::Whole => "views",
             Self::Narrow => "narrow-views",
+            Self::Doubtful => "small-views",
         }
     }
 }
@@ -49,7 +52,7 @@ pub struct Lane {
     /// Outside the lane, since socket paths below `TMPDIR` must be short.
     scratch: PathBuf,
     scratch_count: AtomicUsize,
-    pools: [Arc<Pool>; 2],
+    pools: [Arc<Pool>; 3],
     most: ByteSize,
     has_grown: AtomicBool,
     _lock: File,
@@ -138,6 +141,19 @@ impl Lane {
 
     pub fn links(&self, key: Digest) -> PathBuf {
         self.directory.join("links").join(key.short())
+    }
+
+    pub fn results(&self, job: Digest) -> PathBuf {
+        self.directory.join("results").join(job.short())
+    }
+
+    /// Where a job's view and scratch would be if it were the first. Nothing is made there.
+    pub fn likely_places(&self) -> [PathBuf; 2] {
+        let top = self.directory.join(Extent::Whole.name()).join("0/tree");
+        [
+            top.components().chain(self.prefix.components()).collect(),
+            self.scratch.join("0"),
+        ]
     }
 
     pub fn home(&self, grant: Digest) -> PathBuf {

@@ -61,7 +61,9 @@ impl<'a> Reader<'a> {
             Source::Accepted { version, .. } => Some(Origin::Accepted(version.clone())),
             Source::Recorded { object, is_clean } => {
                 let listed_at = self.content.listed_at;
-                let found = is_clean.then(|| self.on_disk(path)).flatten();
+                let found = (*is_clean && self.content.is_really_clean(path, object))
+                    .then(|| self.on_disk(path))
+                    .flatten();
                 let same = found
                     .filter(|(mode, stamp)| *mode == object.mode && stamp.changed_at() < listed_at);
                 Some(same.map_or_else(

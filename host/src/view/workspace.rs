@@ -1,6 +1,6 @@
 //! A run's files: it lends each job a view, and keeps the content up to date as jobs end.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, Weak};
 
@@ -16,7 +16,8 @@ use super::leftovers::{Handed, Leftovers};
 use super::mirror::Supply;
 use super::named::Named;
 use super::private_git::PrivateGit;
-use super::walk::remove_tree;
+use super::tree::{Spelling, Tree, digest_of};
+use super::walk::{Owner, remove_tree, walk};
 use crate::digest::Digest;
 use crate::dirs::{self, UserDirs};
 use crate::git::Checkout;
@@ -36,7 +37,7 @@ pub struct Workspace<'a> {
     /// All that a narrow view holds.
     narrow: BTreeSet<RepoPath>,
     /// The view of each extent that read-only jobs share, and the generation of its content.
-    shared: [Mutex<(Weak<Lease>, u64)>; 2],
+    shared: [Mutex<(Weak<Lease>, u64)>; 3],
     journal: Mutex<Option<Journal>>,
     /// Shared by the relaxed jobs that overlap, so that none takes another's damage for the original.
     git_files: Mutex<Weak<GitFiles>>,
@@ -50,6 +51,8 @@ pub struct Tenant<'a> {
     pub grant: Digest,
     pub capabilities: &'a Capabilities,
     pub extent: Extent,
+    /// The files of [`Extent::Doubtful`].
+    pub doubtful: &'a [RepoPath],
     /// Present if it may start native tools, which also get a git directory.
     pub dependencies: Option<&'a [Dependency]>,
     pub from_needs: &'a [Handed],
@@ -97,6 +100,36 @@ impl Tenancy {
     /// The directory that stands for the repository's top. It holds [`Self::path`], or is that.
     pub fn top(&self) -> PathBuf {
         self.view().top()
+    }
+
+    /// Of all that the view holds. Call before its job starts.
+    pub fn digest(&self) -> Result<Digest> {
+        let view = self.view();
+        let mut versions: BTreeMap<_, _> = view
+            .placed()
+            .iter()
+            .map(|(path, placed)| (path.clone(), placed.version.clone()))
+            .collect();
+        // Only a view that is not shared gets files beside the content.
+        if let Holding::Own(..) = self.holding {
+            let (mut others, mut tree) = (Vec::new(), Tree::open(&view.path(), Spelling::Encoded)?);
+            walk(tree.root(), Owner::Pinfold, |name, _| {
+                others.extend(
+                    str::from_utf8(name)
+                        .ok()
+                        .and_then(RepoPath::from_encoded)
+                        .filter(|path| !versions.contains_key(path)),
+                );
+                true
+            })?;
+            for path in others {
+                versions.extend(
+                    tree.version(&path, digest_of)?
+                        .map(|(version, _)| (path, version)),
+                );
+            }
+        }
+        Ok(Digest::of(postcard::to_stdvec(&versions)?))
     }
 
     pub fn git(&self) -> Option<Arc<PrivateGit>> {
@@ -156,6 +189,26 @@ impl<'a> Workspace<'a> {
         self.lane.scratch()
     }
 
+    /// The view, the exchange, the scratch and the home that a job would be likely to get.
+    pub fn likely_directories(&self, grant: Digest) -> [PathBuf; 4] {
+        let [view, scratch] = self.lane.likely_places();
+        [
+            view,
+            scratch.join("io"),
+            scratch.join("tmp"),
+            self.lane.home(grant),
+        ]
+    }
+
+    /// Holds the results of one cached job.
+    pub fn results(&self, job: Digest) -> PathBuf {
+        self.lane.results(job)
+    }
+
+    pub fn note_growth(&self) {
+        self.lane.note_growth();
+    }
+
     /// A `HOME` that lasts between runs.
     pub fn home(&self, grant: Digest) -> Result<PathBuf> {
         let home = self.lane.home(grant);
@@ -204,6 +257,7 @@ impl<'a> Workspace<'a> {
         let (shown, extent) = (&tenant.capabilities.shown, tenant.extent);
         let content = match extent {
             Extent::Narrow => Arc::new(self.content().narrowed_to(&self.narrow)),
+            Extent::Doubtful => Arc::new(self.content().cut_down_to(tenant.doubtful)),
             Extent::Whole if shown.is_empty() => self.content(),
             Extent::Whole => Arc::new(self.content().also_showing(shown, &self.checkout.root)?),
         };

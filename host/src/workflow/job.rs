@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -74,6 +75,8 @@ pub struct Job {
     pub priority: i32,
     pub ignore_failure: bool,
     pub retries: Retries,
+    /// Absent for the usual: built-ins are cached, and no other job is.
+    pub cache: Option<bool>,
     pub background: bool,
     pub concurrency: Option<Concurrency>,
     /// The job that starts when this one fails.
@@ -128,6 +131,7 @@ impl Job {
             priority: 0,
             ignore_failure: false,
             retries: Retries::default(),
+            cache: None,
             background: false,
             concurrency: None,
             handler: None,
@@ -205,6 +209,27 @@ impl Job {
         (self.actions().filter_map(Action::plugin))
             .chain(called.flat_map(|job| job.plugins()))
             .collect()
+    }
+
+    /// Its one step, if the job is sandboxed and nothing else about it needs a view or a close watch.
+    pub fn plain_step(&self) -> Option<&Step> {
+        let ([step], Place::Sandbox(_), limits) = (self.steps.as_slice(), self.place, self.limits)
+        else {
+            return None;
+        };
+        let is_plain = (step.condition.is_none() && step.env.is_empty() && step.timeout.is_none())
+            && (step.register.is_none() && step.kept_as.is_none() && !step.captures)
+            && (self.register.is_none()
+                && self.generates.is_none()
+                && self.all_secrets().next().is_none())
+            && (self.artifacts.is_empty()
+                && self.target.workspace.is_none()
+                && self.target.workdir.is_none())
+            && (limits.memory.is_none() && limits.disk.is_none() && limits.output.is_none())
+            && limits
+                .time
+                .is_none_or(|time| time.0 >= Duration::from_mins(1));
+        is_plain.then_some(step)
     }
 
     /// It only calls workflows, whose jobs have their own, or waits, or chooses.

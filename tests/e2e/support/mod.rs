@@ -14,7 +14,7 @@ pub use process::{Finished, Started, is_alive, spin_until, wait_until};
 pub use project::Project;
 pub use random::Random;
 pub use registry::Registry;
-pub use report::Report;
+pub use report::{Job, Report};
 pub use server::{Server, serve};
 pub use terminal::Terminal;
 

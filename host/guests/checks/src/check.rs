@@ -5,8 +5,9 @@ use std::io::{self, Write};
 
 use crate::facts::Fact;
 use crate::finding::{LogLine, Outcome};
-use crate::rule::{Basis, Request, Rule, Run};
+use crate::rule::{Basis, Request, Rule, Run, Verdict};
 use crate::tags::FileType;
+use crate::text;
 
 /// Where a check's files come from.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -75,6 +76,19 @@ impl Check {
             Filter::Tags(tags) => tags.iter().all(|tag| file.has(tag)),
             Filter::Path(accepts) => file.has("file") && accepts(file.path()),
         }
+    }
+
+    /// Whether it has nothing to say of a file with this content. Never so unless its basis is
+    /// [`Basis::EachFile`].
+    pub fn passes(&self, path: &str, content: &[u8]) -> bool {
+        self.rule
+            .of_content
+            .as_ref()
+            .is_some_and(|judge| match judge(path, content) {
+                Verdict::Clean => true,
+                Verdict::Problems(problems) => problems.is_empty(),
+                Verdict::Rewrite(..) => !text::is_editable(content),
+            })
     }
 
     /// Judges every file of the request, whatever [`Check::applies_to`] would say, and writes one

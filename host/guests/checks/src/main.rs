@@ -2,6 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+mod screen;
+
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::process::ExitCode;
@@ -11,7 +13,12 @@ use pinfold_guest::{Job, Result};
 use serde_json::{Map, Value};
 
 fn main() -> ExitCode {
-    pinfold_guest::run(check)
+    let answer = match std::env::args().nth(1).as_deref() {
+        Some("--screen") => screen::screen(),
+        Some("--try") => screen::passes(),
+        _ => return pinfold_guest::run(check),
+    };
+    ExitCode::from(u8::from(!answer.unwrap_or(false)))
 }
 
 fn check(job: &Job, with: Map<String, Value>) -> Result {

@@ -5,6 +5,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
+use std::sync::Arc;
 
 use pinfold_guest::{Finding, Level};
 
@@ -127,6 +128,8 @@ impl FromIterator<Problem> for Verdict {
 /// A check's logic, and what the host must know about it.
 pub(crate) struct Rule {
     pub judge: Box<dyn Fn(&mut Run) + Send + Sync>,
+    /// For a rule that goes by each file alone.
+    pub of_content: Option<OfContent>,
     pub basis: Basis,
     pub needs: &'static [Fact],
     pub edits: bool,
@@ -140,6 +143,7 @@ impl Rule {
     ) -> Self {
         Self {
             judge: Box::new(judge),
+            of_content: None,
             basis,
             needs,
             edits: false,
@@ -150,9 +154,13 @@ impl Rule {
     pub fn reader<V: Into<Verdict>>(
         judge: impl Fn(&str, &[u8]) -> V + Send + Sync + 'static,
     ) -> Self {
-        Self::new(Basis::EachFile, &[], move |run| {
-            run.judge_contents(&|path, content| judge(path, content).into());
-        })
+        let of_content: OfContent = Arc::new(move |path, content| judge(path, content).into());
+        Self {
+            of_content: Some(Arc::clone(&of_content)),
+            ..Self::new(Basis::EachFile, &[], move |run| {
+                run.judge_contents(&*of_content)
+            })
+        }
     }
 
     /// A reader that may answer with [`Verdict::Rewrite`].
@@ -166,6 +174,7 @@ impl Rule {
     }
 }
 
+type OfContent = Arc<dyn Fn(&str, &[u8]) -> Verdict + Send + Sync>;
 type Judge<'a> = &'a dyn Fn(&str, &[u8]) -> Verdict;
 
 /// One run of a rule.

@@ -12,7 +12,7 @@ use crate::execute::attempt::Attempt;
 use crate::execute::results;
 use crate::policy::variables_of_the_user;
 use crate::repo_path::RepoPath;
-use crate::sandbox::{Brake, Halt};
+use crate::sandbox::{Brake, Halt, STACK};
 use crate::schedule::{Admission, JobId};
 use crate::view::Handed;
 use crate::workflow::{Contexts, Through};
@@ -176,7 +176,10 @@ impl Progress<'_, '_> {
                 }),
             );
         };
-        if let Err(error) = thread::Builder::new().spawn_scoped(self.threads, work) {
+        if let Err(error) = thread::Builder::new()
+            .stack_size(STACK)
+            .spawn_scoped(self.threads, work)
+        {
             report(
                 &self.sender,
                 Halt::Fault(format!("cannot start a thread: {error}; lower -j")).into(),

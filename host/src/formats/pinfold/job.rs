@@ -98,6 +98,9 @@ fn lower_one(
             .and_then(on_change)
             .unwrap_or(file.defaults.on_change);
         job.failure_text = fields.get("fail-text").and_then(Item::scalar);
+        job.cache = fields
+            .get("cache")
+            .and_then(|item| sandbox::cache(item, &job));
         job.description = fields.get("description").and_then(Item::scalar);
         job.tags = fields.each("tags").filter_map(Item::scalar).collect();
         for key in ["matrix", "max-parallel"] {

@@ -3,6 +3,8 @@
 use std::num::NonZeroU32;
 use std::time::Duration;
 
+use pinfold_checks::Basis;
+
 use super::selection::patterns;
 use super::{VARIABLE_NAME_HELP, is_variable_name};
 use crate::formats::node::{Fields, Item, Value};
@@ -99,6 +101,41 @@ pub fn shell(item: Item<'_>, job: &Job) -> Option<Shell> {
         _ => drop(enforced(Some(item), Key::Tools, job.place)),
     }
     Some(shell)
+}
+
+/// A result is kept under a digest of all that the job can see, so it must see nothing else.
+pub fn cache(item: Item<'_>, job: &Job) -> Option<bool> {
+    let is_wanted = item.flag()?;
+    let obstacle = match () {
+        () if !is_wanted
+            || job
+                .builtin()
+                .is_some_and(|builtin| builtin.check.basis() == Basis::EachFile) =>
+        {
+            None
+        }
+        () if job.actions().any(|action| action.builtin().is_some()) => {
+            Some("has a built-in that depends on git, or among other steps")
+        }
+        () if job.place != Place::Sandbox(Isolation::Strict) => Some("is not strict"),
+        () if job.all_secrets().next().is_some() || !job.allow.read.is_empty() => {
+            Some("has secrets or `allow.read`")
+        }
+        () if job
+            .actions()
+            .any(|action| action.needs_no_view() && !matches!(action, Action::Gate(_))) =>
+        {
+            Some("calls a workflow or waits for approval")
+        }
+        () => None,
+    };
+    if let Some(obstacle) = obstacle {
+        item.key_error(
+            format!("`cache` has no effect on a job that {obstacle}"),
+            "remove it; it is for jobs with isolation = \"strict\" that see only their files",
+        );
+    }
+    Some(is_wanted)
 }
 
 pub fn timeout(item: Item<'_>) -> Option<TimeSpan> {

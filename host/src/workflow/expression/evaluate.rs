@@ -88,6 +88,10 @@ impl Contexts {
         Ok(())
     }
 
+    pub fn all(&self) -> &BTreeMap<&'static str, Arc<Value>> {
+        &self.values
+    }
+
     pub fn variables(&self) -> &BTreeMap<String, String> {
         &self.variables
     }
