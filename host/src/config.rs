@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use crate::dirs::UserDirs;
+use crate::policy::Ceiling;
 use crate::store::Retention;
 use crate::text;
 use crate::trust::Stance;
@@ -22,6 +23,41 @@ pub struct Config {
     pub budget: BudgetLimits,
     pub trust: TrustSettings,
     pub history: Retention,
+    pub database: DatabaseSettings,
+    pub worker: WorkerSettings,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct DatabaseSettings {
+    /// What a run's source may come to, and the files that one attempt takes or leaves.
+    pub transfer: ByteSize,
+}
+
+impl Default for DatabaseSettings {
+    fn default() -> Self {
+        Self {
+            transfer: ByteSize(1 << 30),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct WorkerSettings {
+    pub labels: Vec<String>,
+    pub lease: TimeSpan,
+    pub allow: Ceiling,
+}
+
+impl Default for WorkerSettings {
+    fn default() -> Self {
+        Self {
+            labels: Vec::new(),
+            lease: TimeSpan(Duration::from_secs(15)),
+            allow: Ceiling::default(),
+        }
+    }
 }
 
 /// What all the untrusted jobs of one hook may use together.

@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::time::UNIX_EPOCH;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result};
 use cap_fs_ext::OpenOptionsSyncExt;
@@ -164,4 +164,20 @@ fn replace_with_mode(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {
 pub fn children(path: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     let entries = fs::read_dir(path).into_iter().flatten().flatten();
     entries.map(|entry| entry.path())
+}
+
+/// The first of `owner`'s directories in `home` that nobody has, and the lock on it. Its path comes
+/// back from run to run, and so do the views and caches that are kept by that.
+pub fn claim_slot(home: &Path, owner: Digest) -> Result<(PathBuf, File)> {
+    create_private(home)?;
+    let mut number = 0;
+    loop {
+        let directory = home.join(format!("{}-{number}", owner.short()));
+        if let Some(lock) = try_claim(&directory.with_extension("lock"))? {
+            create_private(&directory)?;
+            lock.set_modified(SystemTime::now())?;
+            return Ok((directory, lock));
+        }
+        number += 1;
+    }
 }

@@ -5,6 +5,7 @@
 #![deny(unsafe_code)]
 
 mod cli;
+mod cluster;
 mod config;
 mod digest;
 mod dirs;
@@ -12,6 +13,7 @@ mod execute;
 mod formats;
 mod git;
 mod hooks;
+mod launch;
 mod picture;
 mod plan;
 mod plugin;
@@ -23,6 +25,7 @@ mod report;
 mod sandbox;
 mod schedule;
 mod secrets;
+mod signals;
 mod store;
 mod sync;
 mod text;

@@ -1,6 +1,7 @@
-//! Locking that outlives a panic in one job's thread, so that the run can still be wound up.
+//! Locking that outlives a panic in one job's thread, so that the run can still be wound up, and waking.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 pub trait Unpoisoned<T> {
     fn unpoisoned(&self) -> MutexGuard<'_, T>;
@@ -9,5 +10,22 @@ pub trait Unpoisoned<T> {
 impl<T> Unpoisoned<T> for Mutex<T> {
     fn unpoisoned(&self) -> MutexGuard<'_, T> {
         self.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Wakes one thread. A ring while it is busy ends its next wait at once.
+#[derive(Default)]
+pub struct Bell(Mutex<bool>, Condvar);
+
+impl Bell {
+    pub fn ring(&self) {
+        *self.0.unpoisoned() = true;
+        self.1.notify_one();
+    }
+
+    /// Returns whether it was rung.
+    pub fn wait(&self, longest: Duration) -> bool {
+        let waited = (self.1).wait_timeout_while(self.0.unpoisoned(), longest, |is_rung| !*is_rung);
+        std::mem::take(&mut waited.unwrap_or_else(PoisonError::into_inner).0)
     }
 }

@@ -2,6 +2,7 @@
 
 mod cache;
 mod change_set;
+mod cluster;
 mod dialects;
 mod display;
 mod example;

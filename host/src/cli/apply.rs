@@ -4,8 +4,12 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::Exit;
+use super::database::DatabaseArgument;
+use super::history::{self, LAST};
+use super::submit;
 use super::undo::find_journal;
 use crate::dirs::UserDirs;
+use crate::record::RunId;
 use crate::report::{Console, summary};
 use crate::text::list;
 use crate::view::{Applied, Journal, apply_waiting, preview_waiting};
@@ -20,9 +24,26 @@ pub struct Arguments {
     /// Print the result as one JSON document
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    database: DatabaseArgument,
 }
 
-pub fn apply(arguments: &Arguments) -> Result<Exit> {
+/// Also returns the run that they are from.
+fn take_changes(arguments: &Arguments) -> Result<(Option<RunId>, Applied)> {
+    if arguments.database.is_given() {
+        let (store, run) = history::load(
+            &arguments.database,
+            arguments.run.as_deref().unwrap_or(LAST),
+        )?;
+        let applied = store
+            .database
+            .as_ref()
+            .map(|database| submit::catch_up(&run.header, database, arguments.dry_run));
+        return Ok((
+            Some(run.header.id),
+            applied.transpose()?.unwrap_or_default(),
+        ));
+    }
     let dirs = UserDirs::from_environment()?;
     let journal = find_journal(
         arguments.run.as_deref(),
@@ -36,14 +57,22 @@ pub fn apply(arguments: &Arguments) -> Result<Exit> {
             apply_waiting(journal, &dirs)
         }
     };
-    let Applied {
-        applied,
-        conflicts,
-        diff,
-    } = journal.as_ref().map(take).transpose()?.unwrap_or_default();
+    let applied = journal.as_ref().map(take).transpose()?.unwrap_or_default();
+    Ok((journal.as_ref().map(Journal::run).cloned(), applied))
+}
+
+pub fn apply(arguments: &Arguments) -> Result<Exit> {
+    let (
+        id,
+        Applied {
+            applied,
+            conflicts,
+            diff,
+        },
+    ) = take_changes(arguments)?;
     if arguments.json {
         Console::json(
-            &json!({ "id": journal.as_ref().map(Journal::run), "applied": applied, "conflicts": conflicts, "diff": diff }),
+            &json!({ "id": id, "applied": applied, "conflicts": conflicts, "diff": diff }),
         );
     } else if diff.is_empty() {
         Console::Stdout.say("no changes are waiting");

@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use super::Exit;
+use super::database::DatabaseArgument;
 use super::history::{LAST, load};
 use crate::dirs::UserDirs;
 use crate::record::{Artifact, JobRecord};
@@ -31,11 +32,13 @@ pub struct Arguments {
     /// Print the list as one JSON document
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    database: DatabaseArgument,
 }
 
 pub fn artifacts(arguments: &Arguments) -> Result<Exit> {
     let dirs = UserDirs::from_environment()?;
-    let run = load(&dirs, &arguments.run)?;
+    let (store, run) = load(&arguments.database, &arguments.run)?;
     let jobs = run.jobs.iter().filter(|job| {
         arguments
             .job
@@ -71,10 +74,12 @@ pub fn artifacts(arguments: &Arguments) -> Result<Exit> {
         arguments.names.is_empty() || arguments.names.iter().any(|name| is_named(artifact, name))
     });
     if let Some(directory) = &arguments.extract {
-        let mut bundle = Bundle::new(&dirs);
-        found
-            .iter()
-            .try_for_each(|(_, artifact)| bundle.add(artifact))?;
+        let mut bundle = Bundle::new(store.dirs());
+        found.iter().try_for_each(|(_, artifact)| {
+            store
+                .fetch_artifact(artifact)
+                .and_then(|()| bundle.add(artifact))
+        })?;
         ensure!(
             bundle.clashes().next().is_none(),
             "several jobs made different versions of {}; choose one with --job",

@@ -9,11 +9,11 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::recipe::Recipe;
 use super::{history, project};
 use crate::dirs::{self, UserDirs};
 use crate::execute::Setting;
 use crate::git::Staging;
+use crate::launch::Recipe;
 use crate::plan::{Focus, Plan};
 use crate::record::{JobStatus, RunId, RunStatus};
 use crate::repo_path::{real_path, spelled};

@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 
+use super::database::DatabaseArgument;
 use super::document::Document;
 use super::history::{self, LAST, position_of};
 use super::{Exit, background};
 use crate::dirs::UserDirs;
 use crate::record::{JobStatus, RunId, RunRecord, RunStatus};
 use crate::report::Console;
-use crate::store::{History, Request, Wish};
+use crate::store::{Records, Request, Wish};
 use crate::text::{actor, list};
 
 pub const PAUSE: Duration = Duration::from_millis(40);
@@ -20,6 +21,8 @@ pub struct WaitArguments {
     /// An id, the start of one, or `last`
     #[arg(default_value = LAST)]
     run: String,
+    #[command(flatten)]
+    database: DatabaseArgument,
     #[command(flatten)]
     document: Document,
 }
@@ -34,6 +37,8 @@ pub struct CancelArguments {
     /// Print the run as one JSON document
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    database: DatabaseArgument,
 }
 
 #[derive(clap::Args)]
@@ -49,17 +54,12 @@ pub struct ApproveArguments {
     /// Recorded with the answer, and given to the job
     #[arg(long, value_name = "TEXT")]
     comment: Option<String>,
-}
-
-fn open(run: &str) -> Result<(UserDirs, History, RunRecord)> {
-    let dirs = UserDirs::from_environment()?;
-    let history = history::open(&dirs)?;
-    let run = history.run(&history::find(&history, run)?.id)?;
-    Ok((dirs, history, run))
+    #[command(flatten)]
+    database: DatabaseArgument,
 }
 
 /// Until the run has ended, or its job at `position`.
-fn wait_for(history: &mut History, id: &RunId, position: Option<usize>) -> Result<RunRecord> {
+fn wait_for(history: &mut dyn Records, id: &RunId, position: Option<usize>) -> Result<RunRecord> {
     loop {
         history.recover()?;
         if history.with_prefix(&id.0)?.status != RunStatus::Running {
@@ -76,14 +76,14 @@ fn wait_for(history: &mut History, id: &RunId, position: Option<usize>) -> Resul
 }
 
 pub fn wait(arguments: &WaitArguments) -> Result<Exit> {
-    let (dirs, mut history, run) = open(&arguments.run)?;
-    let run = wait_for(&mut history, &run.header.id, None)?;
-    background::mark_as_told(&dirs, &run.header.id);
+    let (mut history, run) = history::load(&arguments.database, &arguments.run)?;
+    let run = wait_for(&mut *history, &run.header.id, None)?;
+    background::mark_as_told(&UserDirs::from_environment()?, &run.header.id);
     history::report(&run, arguments.document)
 }
 
 pub fn cancel(arguments: &CancelArguments) -> Result<Exit> {
-    let (dirs, mut history, run) = open(&arguments.run)?;
+    let (mut history, run) = history::load(&arguments.database, &arguments.run)?;
     let (id, position) = (
         run.header.id.clone(),
         arguments
@@ -92,51 +92,32 @@ pub fn cancel(arguments: &CancelArguments) -> Result<Exit> {
             .map(|name| position_of(&run, name))
             .transpose()?,
     );
-    let run = match (history.claim(&id)?, position) {
-        (Some((_claim, mut run)), None) if run.header.status == RunStatus::Interrupted => {
-            history.take_requests(&id, |_| true)?;
-            history.end_without_its_process(
-                &mut run,
-                RunStatus::Cancelled,
-                &format!("{} cancelled it", actor()),
-            )?;
+    let (status, job) = (
+        run.header.status,
+        position.map(|position| &run.jobs[position]),
+    );
+    let is_open =
+        status == RunStatus::Running || (status == RunStatus::Interrupted && job.is_none());
+    let run = match job {
+        _ if !is_open => {
+            Console::notice(&format!("run {id} has already ended as {status}"));
             run
         }
-        (Some((_, run)), _) => {
-            Console::notice(&format!(
-                "run {id} has already ended as {}",
-                run.header.status
-            ));
+        Some(job) if job.status.has_ended() => {
+            Console::notice(&format!("{} has already ended as {}", job.name, job.status));
             run
         }
-        (None, Some(position)) if run.jobs[position].status.has_ended() => {
-            Console::notice(&format!(
-                "{} has already ended as {}",
-                run.jobs[position].name, run.jobs[position].status
-            ));
-            run
-        }
-        (None, _) => {
-            history.request(
-                &id,
-                &Request {
-                    position,
-                    wish: Wish::Cancel,
-                    actor: actor(),
-                },
-            )?;
+        _ => {
+            history.cancel(&id, position, &actor())?;
             // A background job is taken up only when the foreground is done, which may take long.
-            let is_pending =
-                position.is_some_and(|position| run.jobs[position].status == JobStatus::Pending);
-            if is_pending {
-                run
-            } else {
-                wait_for(&mut history, &id, position)?
+            match job.is_some_and(|job| job.status == JobStatus::Pending) {
+                true => run,
+                false => wait_for(&mut *history, &id, position)?,
             }
         }
     };
     if position.is_none() {
-        background::mark_as_told(&dirs, &id);
+        background::mark_as_told(&UserDirs::from_environment()?, &id);
     }
     if arguments.json {
         Console::json(&run);
@@ -145,7 +126,7 @@ pub fn cancel(arguments: &CancelArguments) -> Result<Exit> {
 }
 
 pub fn approve(arguments: &ApproveArguments) -> Result<Exit> {
-    let (_, mut history, run) = open(&arguments.run)?;
+    let (mut history, run) = history::load(&arguments.database, &arguments.run)?;
     let id = &run.header.id;
     let step_of = |position: usize| {
         run.jobs[position]

@@ -52,8 +52,8 @@ pub fn graph(arguments: &Arguments) -> Result<Exit> {
 }
 
 /// `pinfold show --html`.
-pub fn show_page(run: &RunRecord, output: Option<&Path>) -> Result<Exit> {
-    deliver(&html::of_run(&UserDirs::from_environment()?, run), output)
+pub fn show_page(dirs: &UserDirs, run: &RunRecord, output: Option<&Path>) -> Result<Exit> {
+    deliver(&html::of_run(dirs, run), output)
 }
 
 fn deliver(picture: &str, output: Option<&Path>) -> Result<Exit> {

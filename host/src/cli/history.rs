@@ -2,12 +2,13 @@
 
 use anyhow::{Context, Result};
 
+use super::database::{DatabaseArgument, Store};
 use super::document::Document;
 use super::{Exit, project};
 use crate::dirs::UserDirs;
 use crate::record::{RunHeader, RunRecord};
 use crate::report::{Console, findings, summary};
-use crate::store::History;
+use crate::store::{History, Records};
 use crate::text::list;
 use crate::workflow::FailMode;
 
@@ -18,6 +19,8 @@ pub struct ShowArguments {
     /// An id, the start of one, or `last`
     #[arg(default_value = LAST)]
     run: String,
+    #[command(flatten)]
+    database: DatabaseArgument,
     #[command(flatten)]
     document: Document,
     /// Print the run as one page that works offline
@@ -46,26 +49,28 @@ pub fn open(dirs: &UserDirs) -> Result<History> {
     Ok(history)
 }
 
-pub fn find(history: &History, name: &str) -> Result<RunHeader> {
+pub fn find(history: &dyn Records, name: &str) -> Result<RunHeader> {
     if name != LAST {
         return history.with_prefix(name);
     }
     let is_here = project::is_here()?;
     history
-        .recent(|run| is_here(&run.root), 1)?
+        .recent(&|run| is_here(&run.root), 1)?
         .pop()
         .context("there are no runs here yet; `pinfold runs --all` lists those elsewhere")
 }
 
-pub fn load(dirs: &UserDirs, name: &str) -> Result<RunRecord> {
-    let history = open(dirs)?;
-    history.run(&find(&history, name)?.id)
+pub fn load(database: &DatabaseArgument, name: &str) -> Result<(Store, RunRecord)> {
+    let store = database.open(&UserDirs::from_environment()?)?;
+    let run = store.run(&find(&*store, name)?.id)?;
+    Ok((store, run))
 }
 
 pub fn show(arguments: &ShowArguments) -> Result<Exit> {
-    let run = load(&UserDirs::from_environment()?, &arguments.run)?;
+    let (store, run) = load(&arguments.database, &arguments.run)?;
     if arguments.html {
-        return super::graph::show_page(&run, arguments.output.as_deref());
+        store.fetch_logs(&run, None)?;
+        return super::graph::show_page(store.dirs(), &run, arguments.output.as_deref());
     }
     if arguments.document.is_wanted() {
         arguments.document.print(&run)?;

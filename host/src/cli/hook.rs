@@ -8,14 +8,14 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 
-use super::recipe::Recipe;
-use super::session::Session;
 use super::{Exit, project};
 use crate::dirs::UserDirs;
 use crate::execute::{Options, Setting, Trigger};
 use crate::formats::{self, Dialect, Found};
 use crate::git::Repository;
 use crate::hooks::{pushed_commits, run_earlier_hook};
+use crate::launch::Recipe;
+use crate::launch::Session;
 use crate::plan::{Choice, Focus, Hold};
 use crate::record::{JobRecord, JobStatus, RunRecord};
 use crate::repo_path;

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::Exit;
 use super::control::PAUSE;
+use super::database::DatabaseArgument;
 use super::history::{self, LAST, position_of};
 use crate::dirs::UserDirs;
 use crate::record::{JobRecord, RunRecord, RunStatus};
@@ -32,6 +33,8 @@ pub struct Arguments {
     /// Print the logs as one JSON document
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    database: DatabaseArgument,
 }
 
 struct Printer<'a> {
@@ -42,9 +45,8 @@ struct Printer<'a> {
 }
 
 pub fn logs(arguments: &Arguments) -> Result<Exit> {
-    let dirs = UserDirs::from_environment()?;
-    let mut history = history::open(&dirs)?;
-    let mut run = history.run(&history::find(&history, &arguments.run)?.id)?;
+    let (mut history, mut run) = history::load(&arguments.database, &arguments.run)?;
+    let dirs = history.dirs().clone();
     let wanted = arguments
         .job
         .as_deref()
@@ -55,6 +57,7 @@ pub fn logs(arguments: &Arguments) -> Result<Exit> {
         dirs: &dirs,
         offsets: HashMap::new(),
     };
+    history.fetch_logs(&run, wanted)?;
     printer.print(&run, wanted)?;
     while arguments.follow
         && run.header.status == RunStatus::Running
@@ -63,6 +66,7 @@ pub fn logs(arguments: &Arguments) -> Result<Exit> {
         std::thread::sleep(PAUSE);
         history.recover()?;
         run = history.run(&run.header.id)?;
+        history.fetch_logs(&run, wanted)?;
         printer.print(&run, wanted)?;
     }
     Ok(Exit::SUCCESS)

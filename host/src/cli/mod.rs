@@ -4,6 +4,7 @@ mod apply;
 mod artifacts;
 mod background;
 mod control;
+mod database;
 mod doctor;
 mod document;
 mod exec;
@@ -19,15 +20,17 @@ mod logs;
 mod plugin;
 mod project;
 mod prune;
-mod recipe;
+
 mod resume;
 mod run;
 mod runs;
 mod secret;
 mod session;
+mod submit;
 mod trust;
 mod undo;
 mod validate;
+mod worker;
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
@@ -104,6 +107,8 @@ enum Command {
     Apply(apply::Arguments),
     /// Take back what a run changed in the work tree
     Undo(undo::Arguments),
+    /// Run the jobs that are submitted to a PostgreSQL database
+    Worker(worker::Arguments),
     /// Say what this system enforces
     Doctor(doctor::Arguments),
     #[command(name = sandbox::COMPILE_COMMAND, hide = true)]
@@ -114,6 +119,9 @@ enum Command {
     #[command(name = background::COMMAND, hide = true)]
     Background { run: String },
 }
+
+/// Present if `-C` has left it.
+static STARTED_IN: std::sync::OnceLock<PathBuf> = std::sync::OnceLock::new();
 
 /// pinfold's exit code.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -149,6 +157,9 @@ pub fn main() -> ExitCode {
 
 fn dispatch(line: CommandLine) -> Result<Exit> {
     if let Some(directory) = line.directory {
+        std::env::current_dir()
+            .map(|here| STARTED_IN.set(here))
+            .ok();
         std::env::set_current_dir(&directory)
             .with_context(|| format!("cannot change to {}", directory.display()))?;
     }
@@ -185,6 +196,7 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         Command::Artifacts(arguments) => artifacts::artifacts(&arguments),
         Command::Secret(command) => secret::secret(&command),
         Command::Undo(arguments) => undo::undo(&arguments),
+        Command::Worker(arguments) => worker::worker(&arguments),
         Command::Doctor(arguments) => doctor::doctor(&arguments),
         Command::Compile { quick } => {
             sandbox::compile_standard_input(quick).map(|()| Exit::SUCCESS)

@@ -6,7 +6,8 @@ use std::time::Duration;
 use anyhow::Result;
 use serde_json::json;
 
-use super::{Exit, history, project};
+use super::database::DatabaseArgument;
+use super::{Exit, project};
 use crate::config::Config;
 use crate::dirs::UserDirs;
 use crate::plugin::Cache;
@@ -33,12 +34,14 @@ pub struct Arguments {
     /// Print the result as one JSON document
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    database: DatabaseArgument,
 }
 
 /// With no flag, it applies the limits in the user's settings.
 pub fn prune(arguments: &Arguments) -> Result<Exit> {
     let dirs = UserDirs::from_environment()?;
-    let (mut history, is_here) = (history::open(&dirs)?, project::is_here()?);
+    let (mut history, is_here) = (arguments.database.open(&dirs)?, project::is_here()?);
     let is_chosen = arguments.all || arguments.keep.is_some() || arguments.older_than.is_some();
     let retention = match is_chosen {
         true => Retention {
@@ -48,7 +51,7 @@ pub fn prune(arguments: &Arguments) -> Result<Exit> {
         false => Config::load(&dirs)?.history,
     };
     let in_scope = history.recent(
-        |run| !is_chosen || arguments.all || is_here(&run.root),
+        &|run| !is_chosen || arguments.all || is_here(&run.root),
         usize::MAX,
     )?;
     let candidates = in_scope

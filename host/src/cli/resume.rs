@@ -5,21 +5,23 @@ use std::num::NonZeroUsize;
 use anyhow::{Context, Result, bail};
 
 use super::background::{self, Handover};
+use super::database::DatabaseArgument;
 use super::document::Document;
 use super::history::{self, LAST};
-use super::recipe::Recipe;
-use super::run::carry_out;
-use super::session::Session;
+use super::run::{Venue, carry_out};
+use super::submit::{self, Submit};
 use super::{Exit, project};
 use crate::dirs::UserDirs;
 use crate::execute::{Setting, Start, clear_up_after};
 use crate::formats::{self, Found, Reading};
+use crate::launch::Recipe;
+use crate::launch::Session;
 use crate::plan::Choice;
 use crate::record::{RunId, RunRecord, RunStatus};
 use crate::repo_path::real_path;
 use crate::report::{Console, Verbosity};
 use crate::sandbox::process;
-use crate::store::{Claim, History, Wish};
+use crate::store::{Claim, Database, History, Records, Wish};
 use crate::text::list;
 
 #[derive(clap::Args)]
@@ -33,6 +35,8 @@ pub struct Arguments {
     /// How many jobs may run at once [default: as before]
     #[arg(short = 'j', long = "jobs", value_name = "N")]
     slots: Option<NonZeroUsize>,
+    #[command(flatten)]
+    database: DatabaseArgument,
     #[command(flatten)]
     document: Document,
 }
@@ -76,9 +80,16 @@ fn recall(run: &RunRecord) -> Result<Recalled> {
 
 pub fn resume(arguments: &Arguments) -> Result<Exit> {
     let dirs = UserDirs::from_environment()?;
-    let mut history = history::open(&dirs)?;
-    let id = history::find(&history, &arguments.run)?.id;
-    let Some((claim, run)) = history.claim(&id)? else {
+    let mut history = arguments.database.open(&dirs)?;
+    let header = history::find(&*history, &arguments.run)?;
+    let (id, mut database) = (header.id.clone(), history.database.clone());
+    let claimed = match &mut database {
+        // One that has no leader only waits for the next.
+        Some(_) if header.status == RunStatus::Running => None,
+        Some(database) => database.claim(&id)?,
+        None => history.claim(&id)?,
+    };
+    let Some((claim, run)) = claimed else {
         bail!(
             "run {id} is still running; `pinfold wait {id}` waits for it, and `pinfold cancel {id}` stops it"
         );
@@ -93,12 +104,54 @@ pub fn resume(arguments: &Arguments) -> Result<Exit> {
         reading,
         handover,
     } = recall(&run).with_context(|| format!("cannot resume run {id}"))?;
+    let further = reading.source.further_names();
     let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
-    history.take_requests(&id, |request| matches!(request.wish, Wish::Cancel))?;
-    background::mark_as_told(&dirs, &id);
-    let undone = clear_up_after(&run, &dirs)?;
+    match &database {
+        Some(database) => take_missed_changes(&run, database)?,
+        None => clear_up(&run, &mut *history, &dirs)?,
+    }
+    recipe.slots = arguments.slots.or(recipe.slots);
+    let mut session = Session::plan(
+        recipe.choice(&workflow, &run.header.event)?,
+        &recipe,
+        &setting,
+    )?;
+    session.plan.is_late = handover.is_some();
+    session.apply_stored_trust(arguments.trust)?;
+    let venue = match &database {
+        Some(database) => Venue::Workers(Submit {
+            database,
+            further,
+            earlier: Some(run),
+        }),
+        None => Venue::Here(Start::Resumed(
+            claim.context("the run is not being recorded")?,
+            run,
+        )),
+    };
+    carry_out(session, venue, Verbosity::Failures, arguments.document)
+}
+
+/// The jobs that are kept must have had their effect on the files that are now submitted.
+fn take_missed_changes(run: &RunRecord, database: &Database) -> Result<()> {
+    let applied = submit::catch_up(&run.header, database, false)?.applied;
+    if !applied.is_empty() {
+        Console::notice(&format!(
+            "applied what the run had changed in {}",
+            list(applied)
+        ));
+    }
+    Ok(())
+}
+
+fn clear_up(run: &RunRecord, history: &mut dyn Records, dirs: &UserDirs) -> Result<()> {
+    history.take_requests(&run.header.id, &|request| {
+        matches!(request.wish, Wish::Cancel)
+    })?;
+    background::mark_as_told(dirs, &run.header.id);
+    let undone = clear_up_after(run, dirs)?;
     if !undone.restored.is_empty() {
         Console::notice(&format!(
             "took back what jobs that were cut off had written to {}",
@@ -111,20 +164,7 @@ pub fn resume(arguments: &Arguments) -> Result<Exit> {
             "jobs that were cut off had written to {paths}, which you have edited since; they are left as they are"
         ));
     }
-    recipe.slots = arguments.slots.or(recipe.slots);
-    let mut session = Session::plan(
-        recipe.choice(&workflow, &run.header.event)?,
-        &recipe,
-        &setting,
-    )?;
-    session.plan.is_late = handover.is_some();
-    session.apply_stored_trust(arguments.trust)?;
-    carry_out(
-        session,
-        Start::Resumed(claim, run),
-        Verbosity::Failures,
-        arguments.document,
-    )
+    Ok(())
 }
 
 pub fn go_on_in_the_background(id: &RunId) -> Result<Exit> {
@@ -136,7 +176,12 @@ pub fn go_on_in_the_background(id: &RunId) -> Result<Exit> {
         // Nobody reads this process's output, so the record must say it.
         let reason = format!("it could not go on in the background: {error:#}");
         if let Some((_claim, mut run)) = history.claim(id)? {
-            history.end_without_its_process(&mut run, RunStatus::Failed, &reason)?;
+            <dyn Records>::end_without_its_process(
+                &mut history,
+                &mut run,
+                RunStatus::Failed,
+                &reason,
+            )?;
         }
     }
     Ok(Exit::SUCCESS)

@@ -5,14 +5,16 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
+use super::database::DatabaseArgument;
 use super::document::Document;
 use super::project::{self, FileArgument};
-use super::recipe::Recipe;
-use super::session::Session;
+use super::submit::Submit;
 use super::{Exit, can_ask, confirm};
 use crate::dirs;
 use crate::execute::Start;
 use crate::git::Checkout;
+use crate::launch::Recipe;
+use crate::launch::Session;
 use crate::plan::{Choice, Focus};
 use crate::repo_path::RepoPath;
 use crate::report::{self, Console, Verbosity};
@@ -63,6 +65,8 @@ pub struct Arguments {
     #[arg(short, long)]
     verbose: bool,
     #[command(flatten)]
+    database: DatabaseArgument,
+    #[command(flatten)]
     document: Document,
     /// Arguments for the jobs, as git would give them to a hook
     #[arg(last = true, value_name = "ARG")]
@@ -73,6 +77,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     let (reading, root) = arguments.file.read()?;
     project::announce(&reading, &root);
     let of_file = Recipe::for_file(&reading, &arguments.skip);
+    let further = reading.source.further_names();
     let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
@@ -118,14 +123,31 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
         }
         return Ok(Exit::SUCCESS);
     }
-    let start = session.new_run()?;
-    carry_out(session, start, verbosity, arguments.document)
+    let store = arguments
+        .database
+        .is_given()
+        .then(|| arguments.database.open(&setting.dirs))
+        .transpose()?;
+    let venue = match store.as_ref().and_then(|store| store.database.as_ref()) {
+        Some(database) => Venue::Workers(Submit {
+            database,
+            further,
+            earlier: None,
+        }),
+        None => Venue::Here(session.new_run()?),
+    };
+    carry_out(session, venue, verbosity, arguments.document)
+}
+
+pub enum Venue<'a> {
+    Here(Start),
+    Workers(Submit<'a>),
 }
 
 /// For a run that the user has started or resumed by hand.
 pub fn carry_out(
     mut session: Session<'_>,
-    start: Start,
+    venue: Venue<'_>,
     verbosity: Verbosity,
     document: Document,
 ) -> Result<Exit> {
@@ -140,7 +162,10 @@ pub fn carry_out(
     if !session.ask_conditions()? {
         return Ok(Exit::INTERRUPTED);
     }
-    let (record, exit) = session.execute(start, document.console(), verbosity)?;
+    let (record, exit) = match venue {
+        Venue::Here(start) => session.execute(start, document.console(), verbosity)?,
+        Venue::Workers(submit) => submit.carry_out(&session, document.console(), verbosity)?,
+    };
     if exit == Exit::BLOCKED && session.lacks_trust() {
         Console::notice(
             "some jobs need trust; `pinfold trust` shows and grants what they ask for, and --trust grants it for one run",

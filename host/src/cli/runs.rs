@@ -3,7 +3,8 @@
 use anyhow::Result;
 use jiff::civil::DateTime;
 
-use super::{Exit, history, project};
+use super::database::DatabaseArgument;
+use super::{Exit, project};
 use crate::dirs::UserDirs;
 use crate::record::{Moment, RunHeader, RunStatus};
 use crate::report::{Console, Statistics, summary};
@@ -43,6 +44,8 @@ pub struct Arguments {
     /// Print the result as one JSON document
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    database: DatabaseArgument,
 }
 
 fn moment(text: &str) -> Result<Moment, &'static str> {
@@ -67,7 +70,7 @@ fn moment(text: &str) -> Result<Moment, &'static str> {
 pub fn runs(arguments: &Arguments) -> Result<Exit> {
     let (is_here, history) = (
         project::is_here()?,
-        history::open(&UserDirs::from_environment()?)?,
+        arguments.database.open(&UserDirs::from_environment()?)?,
     );
     let is_wanted = |run: &RunHeader| {
         (arguments.all || is_here(&run.root))
@@ -87,7 +90,7 @@ pub fn runs(arguments: &Arguments) -> Result<Exit> {
         .unwrap_or(if arguments.stats { usize::MAX } else { LISTED });
     let (mut runs, mut statistics) = (Vec::new(), Statistics::default());
     for header in history.recent(
-        is_wanted,
+        &is_wanted,
         if arguments.job.is_some() {
             usize::MAX
         } else {

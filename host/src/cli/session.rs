@@ -1,196 +1,24 @@
-//! The steps from a workflow to a finished run, which `run` and `hook` share.
+//! Carries out a planned run in this process, for `run` and `hook`, and tells the user how it went.
 
-use std::collections::{BTreeSet, HashSet};
-use std::env::consts::{ARCH, OS};
-use std::sync::Arc;
+use std::collections::BTreeSet;
 
 use anyhow::{Context, Result};
-use serde_json::json;
 
 use super::Exit;
 use super::background::{self, Handover};
-use super::recipe::Recipe;
-use crate::execute::{
-    Executed, Options, ROOT_UNTIL_KNOWN, Setting, Start, Trigger, ask_conditions, execute,
-};
+use crate::execute::{Executed, Start, execute};
 use crate::git::Changed;
-use crate::plan::{Choice, Hold, Plan, PlannedJob, Subject};
+use crate::launch::Session;
+use crate::plan::Hold;
 use crate::policy::Standing;
 use crate::record::{JobStatus, RunId, RunRecord, RunStatus};
 use crate::report::{self, Console, Verbosity, summary};
 use crate::store::Claim;
-use crate::text::{actor, count, list};
-use crate::trust::{Fingerprinter, Stance, Store, Trust};
-use crate::workflow::{Contexts, FailMode};
+use crate::text::{count, list};
+use crate::trust::{Fingerprinter, Stance};
+use crate::workflow::FailMode;
 
-pub struct Session<'a> {
-    pub plan: Plan,
-    pub options: Options,
-    recipe: &'a Recipe,
-    setting: &'a Setting,
-    subject: Subject,
-}
-
-impl<'a> Session<'a> {
-    /// Executes nothing.
-    pub fn plan(mut choice: Choice, recipe: &'a Recipe, setting: &'a Setting) -> Result<Self> {
-        // Trust that cannot be read grants nothing, and is reported by whatever relies on it.
-        let trust = Store::of(&setting.checkout, &setting.dirs)
-            .load()
-            .unwrap_or_default();
-        trust.extend(&mut choice.jobs);
-        choice.go_by_labels();
-        let (mut contexts, inputs) = (Contexts::default(), choice.inputs(&recipe.inputs)?);
-        let options = recipe.options(&setting.config);
-        let trigger = json!({
-            "type": if options.trigger == Trigger::Git { "hook" } else { "manual" },
-            "event": choice.event,
-            "actor": actor(),
-            "payload": inputs,
-        "args": recipe.arguments,
-        });
-        contexts.set("trigger", trigger);
-        contexts.set("inputs", inputs);
-        contexts.set("host", json!({ "os": OS, "arch": ARCH }));
-        let repository = setting.checkout.repository.as_ref();
-        if choice.jobs.iter().any(|job| job.reads_git()) {
-            let outside_git = json!({ "root": ROOT_UNTIL_KNOWN, "main_root": ROOT_UNTIL_KNOWN });
-            contexts.set(
-                "git",
-                repository.map_or(Ok(outside_git), |repository| {
-                    repository.described(ROOT_UNTIL_KNOWN)
-                })?,
-            );
-            for (field, end) in ["from", "to"].into_iter().zip(recipe.focus.range()) {
-                contexts.insert("git", field, end);
-            }
-        }
-        let mut subject = Subject::of(
-            &recipe.focus,
-            &setting.checkout,
-            &setting.dirs,
-            options.trigger.untracked(),
-        )?;
-        subject.is_chosen |= recipe.has_chosen_files;
-        let mut plan = Plan::new(choice, contexts, &subject, &setting.checkout)?;
-        plan.skip_named(&options.skipped);
-        Ok(Self {
-            plan,
-            setting,
-            options,
-            recipe,
-            subject,
-        })
-    }
-
-    pub fn new_run(&self) -> Result<Start> {
-        Ok(Start::New {
-            id: RunId::generate(),
-            recipe: Some(serde_json::to_string(self.recipe)?),
-        })
-    }
-
-    pub fn choose_background(&mut self) {
-        if !self.recipe.keeps_to_foreground {
-            self.plan
-                .choose_background(self.recipe.trigger == Trigger::Git);
-        }
-    }
-
-    /// Or else trusts every job, for this run.
-    pub fn apply_stored_trust(&mut self, trusts_all: bool) -> Result<()> {
-        if trusts_all {
-            self.plan.jobs.iter_mut().for_each(PlannedJob::trust);
-            return Ok(());
-        }
-        self.apply_trust(&Store::of(&self.setting.checkout, &self.setting.dirs).load()?)
-    }
-
-    pub fn lacks_trust(&self) -> bool {
-        self.plan.jobs.iter().any(PlannedJob::is_blocked)
-    }
-
-    /// Returns false if the user interrupted them.
-    pub fn ask_conditions(&mut self) -> Result<bool> {
-        ask_conditions(&mut self.plan, &self.subject, self.setting, &self.options)
-    }
-
-    /// Trusts the jobs that are just as the user approved them.
-    pub fn apply_trust(&mut self, trust: &Trust) -> Result<()> {
-        if trust.stance != Stance::Trusted {
-            self.plan
-                .jobs
-                .iter_mut()
-                .filter(|_| trust.stance == Stance::Always)
-                .for_each(PlannedJob::trust);
-            return Ok(());
-        }
-        let mut fingerprinter = Fingerprinter::new(&self.setting.checkout, &self.subject.content)?;
-        // A hook may start a job only if it is on that hook, or an approved job brings it in.
-        // Each job is judged before its needs, and the handlers last.
-        let (handlers, jobs): (Vec<_>, Vec<_>) = self
-            .plan
-            .jobs
-            .iter_mut()
-            .rev()
-            .partition(|planned| planned.job.is_handler);
-        let mut brought_in = HashSet::new();
-        for planned in jobs.into_iter().chain(handlers) {
-            let job = Arc::clone(&planned.job);
-            let may_start = self.recipe.trigger == Trigger::ByHand
-                || job.on.contains(&self.plan.event)
-                || brought_in.contains(&job.name);
-            // One that is skipped matters only for what it brings in.
-            let matters = !planned.is_skipped() || !job.needs.is_empty();
-            let fingerprint = (may_start && matters)
-                .then(|| fingerprinter.as_planned(planned))
-                .transpose()?;
-            if let Some(fingerprint) = fingerprint.filter(|fingerprint| trust.covers(fingerprint)) {
-                brought_in.extend(
-                    job.needs
-                        .iter()
-                        .map(|need| &need.job)
-                        .chain(&job.handler)
-                        .chain(&self.plan.settings.handler)
-                        .cloned(),
-                );
-                planned.trust();
-                let is_pinned = !planned.asks.is_empty() && !planned.is_skipped();
-                self.plan.pinned.extend(
-                    fingerprint
-                        .files
-                        .into_iter()
-                        .filter(|(_, file)| file.matters && is_pinned)
-                        .map(|(path, _)| path),
-                );
-            } else if planned.is_blocked() && trust.last_approved(&job.declared().name).is_some() {
-                planned.held = Some(Hold::Lapsed);
-            }
-        }
-        Ok(())
-    }
-
-    /// Grants what the blocked jobs ask for, for this run alone.
-    pub fn grant_once(&mut self) -> Result<()> {
-        let mut fingerprinter = Fingerprinter::new(&self.setting.checkout, &self.subject.content)?;
-        for planned in self
-            .plan
-            .jobs
-            .iter_mut()
-            .filter(|planned| planned.is_blocked())
-        {
-            let named = fingerprinter.as_planned(planned)?.files;
-            self.plan.pinned.extend(
-                named
-                    .into_iter()
-                    .filter(|(_, file)| file.matters)
-                    .map(|(path, _)| path),
-            );
-            planned.trust();
-        }
-        Ok(())
-    }
-
+impl Session<'_> {
     /// The exit code is that of the foreground. Background jobs are handed to another process.
     pub fn execute(
         &mut self,
@@ -198,11 +26,7 @@ impl<'a> Session<'a> {
         console: Console,
         verbosity: Verbosity,
     ) -> Result<(RunRecord, Exit)> {
-        let id = match &start {
-            Start::New { id, .. } => id.clone(),
-            Start::Detached(_, run) | Start::Resumed(_, run) => run.header.id.clone(),
-            Start::Unrecorded => RunId::generate(),
-        };
+        let id = start.id().cloned().unwrap_or_else(RunId::generate);
         if let Start::New { .. } = start {
             self.choose_background();
         }
@@ -238,6 +62,12 @@ impl<'a> Session<'a> {
                 )),
             }
         }
+        let exit = self.conclude(&record, status);
+        Ok((record, exit))
+    }
+
+    /// Says what is left for the user to do.
+    pub fn conclude(&self, record: &RunRecord, status: RunStatus) -> Exit {
         if record
             .jobs
             .iter()
@@ -260,7 +90,7 @@ impl<'a> Session<'a> {
                 self.plan.event
             ));
         }
-        Ok((record, Exit::after(status, self.plan.settings.fail_mode)))
+        Exit::after(status, self.plan.settings.fail_mode)
     }
 
     fn detach(&self, id: &RunId, claim: Option<Claim>) -> Result<()> {

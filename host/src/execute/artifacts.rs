@@ -8,7 +8,7 @@ use crate::policy::Standing;
 use crate::record::{Artifact, JobRecord, JobStatus, RunRecord};
 use crate::repo_path::RepoPath;
 use crate::sandbox::Halt;
-use crate::store::{History, hold_artifacts};
+use crate::store::{History, Records, hold_artifacts};
 use crate::view::{Bundle, Producer};
 use crate::workflow::{Contexts, EarlierRun};
 
@@ -16,6 +16,7 @@ use crate::workflow::{Contexts, EarlierRun};
 const RUNS_SEARCHED: usize = 100;
 
 /// An artifact that a job consumes, with what its needs made under that name.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Consumed {
     pub name: RepoPath,
     pub versions: Vec<Artifact>,
@@ -80,7 +81,13 @@ impl Attempt<'_> {
 
     /// Only runs with the same root count, so no repository reads another's.
     fn artifacts_of(&self, run: &str, source: &EarlierRun) -> Result<Vec<Artifact>> {
-        let history = History::open(&self.run.setting.dirs)?;
+        let (history, root): (Box<dyn Records>, _) = match &self.run.options.away {
+            Some(away) => (Box::new(away.database.clone()), &away.origin),
+            None => (
+                Box::new(History::open(&self.run.setting.dirs)?),
+                &self.run.setting.checkout.root,
+            ),
+        };
         let is_wanted = |job: &JobRecord| {
             job.status == JobStatus::Success
                 && source.job.as_ref().is_none_or(|name| job.is_named(name))
@@ -94,7 +101,7 @@ impl Attempt<'_> {
         };
         let is_last = run == "last";
         let headers = history.recent(
-            |run| run.root == self.run.setting.checkout.root,
+            &|run| run.root == *root,
             if is_last { RUNS_SEARCHED } else { usize::MAX },
         )?;
         let is_meant = |id: &str| is_last || (!run.is_empty() && id.starts_with(run));
@@ -109,6 +116,9 @@ impl Attempt<'_> {
         for header in meant {
             let found = artifacts(history.run(&header.id)?);
             if !found.is_empty() {
+                found
+                    .iter()
+                    .try_for_each(|artifact| history.fetch_artifact(artifact))?;
                 return Ok(found);
             }
         }

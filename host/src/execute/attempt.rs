@@ -14,6 +14,7 @@ use super::message::Message;
 use super::outcome::Outcome;
 use super::output::JobOutput;
 use super::progress::Frame;
+use super::remote::{Assignment, Hop};
 use super::shortcut::Shortcut;
 use super::steps::Course;
 use super::wind_up::Site;
@@ -58,6 +59,10 @@ pub struct Attempt<'a> {
     /// Why it cannot run.
     pub fault: Option<String>,
     pub pause: Box<dyn Fn(Pause) + Send + Sync>,
+    /// In a leader, the way to the job.
+    pub route: Vec<Hop>,
+    /// Present if it is made for another machine.
+    pub assignment: Option<Arc<Assignment>>,
 }
 
 /// What has been made ready for all the job's steps.
@@ -134,8 +139,9 @@ impl Attempt<'_> {
             &setting.checkout.root,
             &setting.dirs,
         )?;
-        // No step runs if a later one would lack its secret.
+        // No step runs if a later one would lack its secret. A leader runs none that takes one.
         job.all_secrets()
+            .filter(|_| self.run.lead.is_none())
             .try_for_each(|name| self.run.secrets.get(&job.key_of_secret(name)).map(drop))?;
         let mut contexts = self.contexts.clone();
         contexts.show_variables(&capabilities.environment);

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::Setting;
+use super::{Continuation, Lead, Setting};
 use crate::record::{
     Call, JobRecord, JobStatus, Lineage, Moment, Observer, RunEvent, RunHeader, RunId, RunRecord,
     RunStatus,
 };
-use crate::store::{Claim, History, Request, Wish};
+use crate::store::{Claim, Database, Errands, History, Records, Request, Wish};
 use crate::workflow::JobName;
 
 /// How a run comes to be carried out.
@@ -23,6 +23,22 @@ pub enum Start {
     Detached(Claim, RunRecord),
     /// What did not succeed is run again.
     Resumed(Claim, RunRecord),
+    /// This worker leads it, from where its last leader stopped.
+    Led(Arc<Lead>, RunRecord),
+    /// This worker only makes attempts for it.
+    Served(Database, RunId),
+}
+
+impl Start {
+    pub fn id(&self) -> Option<&RunId> {
+        match self {
+            Self::New { id, .. } | Self::Served(_, id) => Some(id),
+            Self::Detached(_, run) | Self::Resumed(_, run) | Self::Led(_, run) => {
+                Some(&run.header.id)
+            }
+            Self::Unrecorded => None,
+        }
+    }
 }
 
 /// What makes a job the same one in another attempt of its caller, or in another process.
@@ -44,9 +60,11 @@ impl Identity {
 }
 
 pub struct Ledger {
+    pub continuation: Option<Continuation>,
+    pub lead: Option<Arc<Lead>>,
     record: RunRecord,
     /// Absent once it has failed: a run goes on without its history.
-    history: Option<History>,
+    history: Option<Box<dyn Records>>,
     claim: Option<Claim>,
     positions: HashMap<Identity, usize>,
     /// For each job that an earlier process recorded, whether this one has taken it up.
@@ -74,7 +92,20 @@ impl Ledger {
                 recipe,
             }
         };
+        let (continuation, lead, database) = match &start {
+            Start::New { .. } | Start::Unrecorded => (None, None, None),
+            Start::Detached(..) => (Some(Continuation::Detached), None, None),
+            Start::Resumed(..) => (Some(Continuation::Resumed), None, None),
+            Start::Led(lead, _) => (
+                Some(Continuation::Detached),
+                Some(Arc::clone(lead)),
+                Some(lead.database.clone()),
+            ),
+            Start::Served(database, _) => (None, None, Some(database.clone())),
+        };
         let (claim, mut record, news) = match start {
+            Start::Led(_, record) => (None, record, None),
+            Start::Served(_, id) => (None, new(id, None), None),
             Start::New { id, recipe } => {
                 (Some(Claim::take(&setting.dirs, &id)), new(id, recipe), None)
             }
@@ -91,8 +122,10 @@ impl Ledger {
             positions: record.jobs.iter().map(Identity::of).zip(0..).collect(),
             taken_up: vec![false; record.jobs.len()],
             stored_events: record.events.len(),
-            history: None,
+            history: database.map(|database| Box::new(database) as _),
             claim: None,
+            continuation,
+            lead,
             record,
             observer,
         };
@@ -105,7 +138,7 @@ impl Ledger {
 
     fn connect(&mut self, claim: Result<Option<Claim>>, setting: &Setting) -> Result<()> {
         self.claim = Some(claim?.context("another process has this run")?);
-        self.history = Some(History::open(&setting.dirs)?);
+        self.history = Some(Box::new(History::open(&setting.dirs)?));
         Ok(())
     }
 
@@ -160,21 +193,29 @@ impl Ledger {
         });
     }
 
+    /// For a worker, whose notes about a job reach the record through the run's leader.
+    pub fn take_notes(&mut self, job: &JobName) -> Vec<String> {
+        let notes = (self.record.events).extract_if(.., |event| event.job.as_ref() == Some(job));
+        notes.map(|event| event.text).collect()
+    }
+
     /// In one transaction.
-    pub fn store<'a>(&mut self, jobs: impl Iterator<Item = (usize, &'a JobRecord)>) {
+    pub fn store<'a>(
+        &mut self,
+        jobs: impl Iterator<Item = (usize, &'a JobRecord)>,
+        errands: Errands,
+    ) {
         let mut positions = Vec::new();
         for (position, job) in jobs {
             self.record.jobs[position].clone_from(job);
             positions.push(position);
         }
-        self.save(positions);
+        self.save(&positions, errands);
     }
 
-    fn save(&mut self, positions: Vec<usize>) {
+    fn save(&mut self, positions: &[usize], errands: Errands) {
         let first_event = std::mem::replace(&mut self.stored_events, self.record.events.len());
-        self.with_history(|history, record| {
-            history.save(record, positions.into_iter(), first_event)
-        });
+        self.with_history(|history, record| history.save(record, positions, first_event, errands));
     }
 
     /// The requests to cancel the run, as `None`, or one of the jobs at these positions.
@@ -184,7 +225,7 @@ impl Ledger {
     ) -> Vec<Request> {
         let is_wanted =
             |request: &Request| matches!(request.wish, Wish::Cancel) && is_wanted(request.position);
-        self.with_history(|history, record| history.take_requests(&record.header.id, is_wanted))
+        self.with_history(|history, record| history.take_requests(&record.header.id, &is_wanted))
     }
 
     /// It stays until [`Self::forget_answers`], so that a crash cannot lose it.
@@ -202,7 +243,7 @@ impl Ledger {
             request.position == Some(position)
                 && matches!(request.wish, Wish::Answer { step, .. } if step == wanted)
         };
-        self.with_history(|history, record| history.take_requests(&record.header.id, is_it));
+        self.with_history(|history, record| history.take_requests(&record.header.id, &is_it));
     }
 
     /// With `Running`, another process is to go on with it.
@@ -211,7 +252,7 @@ impl Ledger {
             let unreached = self.end_unreached();
             (self.record.header.status, self.record.header.finished_at) =
                 (status, Some(Moment::now()));
-            self.save(unreached);
+            self.save(&unreached, Errands::default());
             // The run itself is safely stored, so a failure here can wait for the next one.
             let _ = self
                 .history
@@ -254,12 +295,12 @@ impl Ledger {
 
     fn with_history<T: Default>(
         &mut self,
-        action: impl FnOnce(&mut History, &RunRecord) -> Result<T>,
+        action: impl FnOnce(&mut dyn Records, &RunRecord) -> Result<T>,
     ) -> T {
         let result = self
             .history
             .as_mut()
-            .map(|history| action(history, &self.record));
+            .map(|history| action(history.as_mut(), &self.record));
         result
             .transpose()
             .inspect_err(|error| self.lose_history(error))
@@ -270,6 +311,8 @@ impl Ledger {
 
     fn lose_history(&mut self, error: &anyhow::Error) {
         self.history = None;
+        // Nothing may come of decisions that are not stored, so the run passes to another leader.
+        self.lead.as_ref().inspect(|lead| lead.tenure.end());
         self.observer
             .notice(&format!("this run is not being recorded: {error:#}"));
     }

@@ -21,6 +21,7 @@ mod outcome;
 mod output;
 mod progress;
 mod relay;
+mod remote;
 mod results;
 mod screen;
 mod shortcut;
@@ -33,7 +34,7 @@ mod variables;
 mod watchdog;
 mod wind_up;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::num::NonZeroUsize;
 use std::sync::atomic::AtomicUsize;
@@ -41,7 +42,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use anyhow::{Result, anyhow};
 use bytes::Bytes;
-use tokio::runtime::Handle;
+use tokio::runtime::{Handle, Runtime};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio_util::sync::CancellationToken;
 
@@ -61,6 +62,7 @@ use progress::{Ending, Frame};
 pub use attempt::ROOT_UNTIL_KNOWN;
 pub use conditions::ask_conditions;
 pub use ledger::Start;
+pub use remote::{Assignment, Away, Lead, SentContexts, amend, serve};
 
 /// Where a run takes place, and for whom.
 pub struct Setting {
@@ -88,6 +90,9 @@ pub struct Options {
     /// The result cache is neither read nor written.
     pub skips_cache: bool,
     pub rehearsal: Option<Rehearsal>,
+    pub away: Option<Away>,
+    /// Stands in for signals, in a process that has several runs.
+    pub stop: Option<Brake>,
 }
 
 /// A job is tried alone: its needs and secrets are made up, and the jobs that it generates are only checked.
@@ -99,7 +104,7 @@ pub struct Rehearsal {
 
 impl Options {
     /// By default more than there are processors, since many jobs only wait.
-    fn slots(&self) -> NonZeroUsize {
+    pub fn slots(&self) -> NonZeroUsize {
         self.slots.unwrap_or_else(|| {
             let processors = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
             NonZeroUsize::MIN.saturating_add((2 * processors).max(8) - 1)
@@ -142,7 +147,7 @@ pub enum Streams {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Continuation {
+pub enum Continuation {
     Detached,
     Resumed,
 }
@@ -182,9 +187,59 @@ struct Run<'a> {
     engine: OnceLock<Result<Engine>>,
     /// Cancelled when the user will not wait for jobs to stop by themselves.
     impatience: CancellationToken,
+    /// Present in the worker that leads the run.
+    lead: Option<Arc<Lead>>,
+    /// In a worker, the number of the first change set that the workspace lacks.
+    next_revision: Mutex<usize>,
+    turn_to_revise: Mutex<()>,
 }
 
-impl Run<'_> {
+type Surroundings<'a> = (&'a Plan, &'a Subject, &'a Setting, &'a Options);
+
+impl<'a> Run<'a> {
+    fn new(
+        id: &'a RunId,
+        ledger: Ledger,
+        (plan, subject, setting, options): Surroundings<'a>,
+        observer: Arc<dyn Observer>,
+        runtime: &Runtime,
+    ) -> Result<Self> {
+        let Setting {
+            checkout,
+            dirs,
+            config,
+        } = setting;
+        let content = (subject.content.clone(), plan.files_of_builtins());
+        Ok(Self {
+            workspace: Workspace::open(id, checkout, content, dirs, config.cache.size)?,
+            continuation: ledger.continuation,
+            lead: ledger.lead.clone(),
+            ledger: ledger.into(),
+            secrets: match &options.rehearsal {
+                Some(rehearsal) => Secrets::of(rehearsal.secrets.clone())?,
+                None => Secrets::load(&granted_secrets(plan, options), checkout, dirs),
+            },
+            slots: Semaphore::new(options.slots().get().min(Semaphore::MAX_PERMITS)),
+            kept: Default::default(),
+            screenings: Mutex::default(),
+            verdicts: Verdicts::open(&checkout.root, dirs, !options.skips_cache)?,
+            offspring: AtomicUsize::new(0),
+            terminal: Mutex::default(),
+            hold_on_artifacts: OnceLock::new(),
+            runtime: runtime.handle().clone(),
+            engine: OnceLock::new(),
+            impatience: CancellationToken::new(),
+            next_revision: (options.away.as_ref().map_or(0, |away| away.first_revision)).into(),
+            turn_to_revise: Mutex::default(),
+            id,
+            plan,
+            subject,
+            setting,
+            options,
+            observer,
+        })
+    }
+
     fn take_slot(&self, brake: &Brake) -> Result<SemaphorePermit<'_>, Halt> {
         if let Ok(slot) = self.slots.try_acquire() {
             return Ok(slot);
@@ -205,6 +260,27 @@ impl Run<'_> {
     }
 }
 
+/// By the names that they are stored under.
+fn granted_secrets(plan: &Plan, options: &Options) -> BTreeSet<String> {
+    let is_offered = |name: &&String| {
+        (options.away.as_ref()).is_none_or(|away| away.ceiling.secrets.contains(name))
+    };
+    let granted = plan.jobs.iter().filter(|planned| planned.held.is_none());
+    granted
+        .flat_map(|PlannedJob { job, .. }| {
+            job.all_secrets()
+                .filter(is_offered)
+                .map(|name| job.key_of_secret(name))
+        })
+        .collect()
+}
+
+fn new_runtime() -> Result<Runtime> {
+    process::allow_many_open_files();
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    Ok(builder.worker_threads(2).enable_all().build()?)
+}
+
 pub fn execute(
     start: Start,
     plan: &Plan,
@@ -213,74 +289,21 @@ pub fn execute(
     options: &Options,
     observer: Arc<dyn Observer>,
 ) -> Result<Executed> {
-    process::allow_many_open_files();
-    let runtime = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(2)
-        .enable_all()
-        .build()?;
-    let Setting {
-        checkout,
-        dirs,
-        config,
-    } = setting;
-    let continuation = match start {
-        Start::New { .. } | Start::Unrecorded => None,
-        Start::Detached(..) => Some(Continuation::Detached),
-        Start::Resumed(..) => Some(Continuation::Resumed),
-    };
+    let runtime = new_runtime()?;
     let ledger = Ledger::open(start, &plan.event, setting, Arc::clone(&observer));
-    let (id, granted) = (
-        &ledger.id().clone(),
-        plan.jobs.iter().filter(|planned| planned.held.is_none()),
-    );
-    let secrets = granted
-        .flat_map(|PlannedJob { job, .. }| job.all_secrets().map(|name| job.key_of_secret(name)));
-    let run = Run {
-        workspace: Workspace::open(
-            id,
-            checkout,
-            (subject.content.clone(), plan.files_of_builtins()),
-            dirs,
-            config.cache.size,
-        )?,
-        ledger: ledger.into(),
-        secrets: match &options.rehearsal {
-            Some(rehearsal) => Secrets::of(rehearsal.secrets.clone())?,
-            None => Secrets::load(&secrets.collect(), checkout, dirs),
-        },
-        slots: Semaphore::new(options.slots().get().min(Semaphore::MAX_PERMITS)),
-        kept: Default::default(),
-        screenings: Mutex::default(),
-        verdicts: Verdicts::open(&checkout.root, dirs, !options.skips_cache)?,
-        offspring: AtomicUsize::new(0),
-        terminal: Mutex::default(),
-        hold_on_artifacts: OnceLock::new(),
-        runtime: runtime.handle().clone(),
-        engine: OnceLock::new(),
-        impatience: CancellationToken::new(),
-        id,
-        continuation,
-        plan,
-        subject,
-        setting,
-        options,
-        observer,
+    let (id, surroundings) = (&ledger.id().clone(), (plan, subject, setting, options));
+    let run = Run::new(id, ledger, surroundings, observer, &runtime)?;
+    run.take_up_revisions()?;
+    let of_leader = run.lead.as_ref().map(|lead| lead.brake.clone());
+    let brake = match of_leader.or_else(|| options.stop.clone()) {
+        Some(brake) => brake,
+        None => signals::forward(&run)?,
     };
-    let frame = Frame {
-        plan,
-        call: None,
-        caller: None,
-        prefix: String::new(),
-        from_needs: &[],
-        groups: &[],
-    };
-    let brake = Brake::default();
-    signals::forward(&run, brake.clone())?;
     let Ending {
         status,
         has_background,
         ..
-    } = progress::drive(&run, &frame, &brake);
+    } = progress::drive(&run, &Frame::of(plan), &brake);
     run.verdicts.save(&run.workspace.content());
     let ledger = { run }
         .ledger

@@ -10,6 +10,7 @@ use serde_json::Value;
 use super::Run;
 use super::conditions::ask_conditions;
 use super::progress::{Ending, Frame, drive};
+use super::remote::Hop;
 use super::task::Task;
 use crate::formats::read_generated;
 use crate::plan::{Choice, Plan, PlannedJob};
@@ -57,6 +58,9 @@ impl Run<'_> {
                 planned.grant();
             }
             (planned.standing, planned.is_narrow) = (parent.standing, planned.job.has_no_files());
+            if self.options.away.is_some() {
+                planned.set_site(false);
+            }
         }
         Ok(plan)
     }
@@ -129,6 +133,7 @@ impl Task<'_> {
             },
             from_needs: &attempt.from_needs,
             groups: &attempt.groups,
+            route: [attempt.route.as_slice(), &[Hop::Call(self.position)]].concat(),
         };
         let ending = drive(attempt.run, &frame, &self.brake);
         self.brake.check()?;

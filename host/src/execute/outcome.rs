@@ -5,7 +5,7 @@ use crate::record::{JobDetails, JobStatus, Moment};
 use crate::repo_path::RepoPath;
 use crate::sandbox::Halt;
 use crate::text::{Mask, inert, list};
-use crate::view::{Handed, Settlement};
+use crate::view::{Handed, Revision, Settlement};
 
 pub struct Outcome {
     pub status: JobStatus,
@@ -20,6 +20,8 @@ pub struct Outcome {
     pub generated: Vec<PlannedJob>,
     pub will_retry: bool,
     pub finished_at: Moment,
+    /// Its changes, if the work tree is on another machine.
+    pub revision: Option<Revision>,
 }
 
 impl Default for Outcome {
@@ -35,6 +37,7 @@ impl Default for Outcome {
             generated: Vec::new(),
             will_retry: false,
             finished_at: Moment::now(),
+            revision: None,
         }
     }
 }
@@ -138,6 +141,7 @@ impl Outcome {
             rescued,
             diff,
             handed,
+            revision,
             ..
         } = settlement;
         if !refusals.is_empty() {
@@ -170,6 +174,7 @@ impl Outcome {
         changes.refused.append(&mut self.details.changes.refused);
         (self.details.changes, self.details.diff) = (changes, diff);
         self.handed.extend(handed);
+        self.revision = revision;
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::attempt::Attempt;
 use super::capture::MOST_CAPTURED;
-use super::{Purpose, Streams};
+use super::{Assignment, Purpose, Streams};
 use crate::policy::Share;
 use crate::record::Observer;
 use crate::sandbox::{Brake, Halt, Output, Stream};
@@ -40,6 +40,8 @@ struct State {
 
 struct Log {
     writer: LogWriter,
+    /// Takes its place in a worker.
+    assignment: Option<Arc<Assignment>>,
     /// All of it, while that is wanted and not too long.
     transcript: Option<String>,
 }
@@ -97,7 +99,7 @@ impl JobOutput {
             unfinished_line: String::new(),
         };
         let log = match run.options.purpose {
-            Purpose::Jobs if run.options.rehearsal.is_none() => {
+            Purpose::Jobs if run.options.rehearsal.is_none() && attempt.assignment.is_none() => {
                 LogWriter::new(&run.setting.dirs, run.id, attempt.position, attempt.number)
             }
             Purpose::Jobs | Purpose::Conditions => LogWriter::Closed,
@@ -114,6 +116,7 @@ impl JobOutput {
                 channels: [(); 2].map(channel),
                 log: Log {
                     writer: log,
+                    assignment: attempt.assignment.clone(),
                     transcript: None,
                 },
             }),
@@ -180,6 +183,9 @@ impl JobOutput {
             whole.push_str(&plain(&lines));
         }
         log.writer.write(&lines);
+        log.assignment
+            .as_ref()
+            .inspect(|assignment| assignment.print(&lines));
         log.transcript
             .take_if(|transcript| (transcript.len() + lines.len()) as u64 > MOST_CAPTURED.0);
         log.transcript

@@ -3,25 +3,22 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use tokio::signal::unix::{Signal, SignalKind, signal};
+
 use tokio::time::{sleep, timeout};
 
 use super::Run;
 use super::steps::CLEAN_UP_TIME;
-use crate::sandbox::{Brake, GRACE, Halt, process};
+use crate::sandbox::{Brake, GRACE, Halt};
+use crate::signals::Signals;
 
 /// Enough for killed jobs to be recorded. The journal keeps the work tree safe past that.
 const TIME_TO_WIND_UP: Duration = Duration::from_secs(2);
 
-pub fn forward(run: &Run<'_>, brake: Brake) -> Result<()> {
+/// Returns the brake that the first one pulls.
+pub fn forward(run: &Run<'_>) -> Result<Brake> {
     let _inside = run.runtime.enter();
-    let mut signals = Signals {
-        interrupt: signal(SignalKind::interrupt())?,
-        terminate: signal(SignalKind::terminate())?,
-        hangup: (!process::ignores_hangup())
-            .then(|| signal(SignalKind::hangup()))
-            .transpose()?,
-    };
+    let (mut signals, pulled) = (Signals::catch()?, Brake::default());
+    let brake = pulled.clone();
     let (observer, impatience) = (run.observer.clone(), run.impatience.clone());
     run.runtime.spawn(async move {
         signals.next().await;
@@ -35,22 +32,5 @@ pub fn forward(run: &Run<'_>, brake: Brake) -> Result<()> {
         sleep(TIME_TO_WIND_UP).await;
         std::process::exit(130);
     });
-    Ok(())
-}
-
-struct Signals {
-    interrupt: Signal,
-    terminate: Signal,
-    hangup: Option<Signal>,
-}
-
-impl Signals {
-    async fn next(&mut self) {
-        let hangup = async { self.hangup.as_mut()?.recv().await };
-        tokio::select! {
-            _ = self.interrupt.recv() => {}
-            _ = self.terminate.recv() => {}
-            Some(()) = hangup => {}
-        }
-    }
+    Ok(pulled)
 }

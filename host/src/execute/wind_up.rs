@@ -179,6 +179,7 @@ impl Attempt<'_> {
                 .or(self.run.subject.candidates.as_deref())
                 .filter(|_| job.stages_only_selected),
             pinned: if is_trusted { &[] } else { &plan.pinned },
+            is_sent: self.assignment.is_some(),
         }
     }
 

@@ -9,7 +9,7 @@ use super::pinfold::{File, lower_jobs};
 use super::{Allowance, Manifests, Origin};
 use crate::policy::excess;
 use crate::text::list;
-use crate::workflow::{Defaults, Job, Place, Problems, Severity, link};
+use crate::workflow::{Defaults, Draft, Job, Place, Problems, Severity, link};
 
 const MOST_JOBS: usize = 1000;
 
@@ -18,6 +18,23 @@ pub fn read_generated(
     documents: &[String],
     generator: &Job,
     outside: &[Arc<Job>],
+) -> Result<Vec<Arc<Job>>> {
+    read(documents, generator, |drafts, problems| {
+        link(drafts, outside, &[], problems)
+    })
+}
+
+/// For a worker that is to run one of them, and has no use for their needs.
+pub fn reread_generated(documents: &[String], generator: &Job) -> Result<Vec<Arc<Job>>> {
+    read(documents, generator, |drafts, _| {
+        drafts.into_iter().map(|draft| draft.job.into()).collect()
+    })
+}
+
+fn read(
+    documents: &[String],
+    generator: &Job,
+    link: impl FnOnce(Vec<Draft>, &Problems) -> Vec<Arc<Job>>,
 ) -> Result<Vec<Arc<Job>>> {
     let mut entries = Vec::new();
     for document in documents {
@@ -60,7 +77,7 @@ pub fn read_generated(
     };
     let drafts = lower_jobs(Item::root(&tree, "", &problems), &file);
     ensure!(drafts.len() <= MOST_JOBS, too_many());
-    let jobs = link(drafts, outside, &[], &problems);
+    let jobs = link(drafts, &problems);
     let errors = problems
         .in_file_order()
         .into_iter()
@@ -92,6 +109,7 @@ fn defaults_under(generator: &Job) -> Defaults {
         .target
         .namespace
         .clone_from(&generator.target.namespace);
+    (defaults.target.environment).clone_from(&generator.target.environment);
     if let Place::Sandbox(isolation) = generator.place {
         defaults.isolation = defaults.isolation.min(isolation);
     }

@@ -27,7 +27,7 @@ use crate::workflow::{Problem, Problems, SourceFile, Workflow};
 use sources::{Sources, bytes_of};
 
 pub use dialect::{Dialect, Found, find, find_for_hooks, hook_files_in};
-pub use generated::read_generated;
+pub use generated::{read_generated, reread_generated};
 pub use pinfold::is_variable_name;
 pub use plugin_project::{read_blueprint, read_case};
 

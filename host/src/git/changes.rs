@@ -8,7 +8,7 @@ use super::command::fields;
 use super::{Object, Repository, Staging};
 use crate::repo_path::RepoPath;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Changed {
     pub path: RepoPath,
     pub kind: ChangeKind,
@@ -16,7 +16,7 @@ pub struct Changed {
     pub new: Option<Object>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum ChangeKind {
     Added,
     /// Also the new name of a file that was moved.

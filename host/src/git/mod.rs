@@ -8,6 +8,7 @@ mod listing;
 mod object;
 mod private;
 mod settings;
+mod snapshot;
 mod state;
 
 use std::collections::HashSet;
@@ -27,6 +28,7 @@ pub use command::{REPOSITORY_VARIABLES, both, nearest_work_tree, program_outside
 pub use listing::{Listed, Unstaged, Watch};
 pub use object::Object;
 pub use settings::{HOOKS_PATH, Settings, hooks_path_is_shared};
+pub use snapshot::commit_snapshot;
 
 /// The directory that a run's jobs work in, and the repository that it belongs to, if any.
 #[derive(Clone, Debug)]

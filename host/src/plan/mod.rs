@@ -7,6 +7,7 @@ mod graph;
 mod labels;
 mod ordering;
 mod selection;
+mod sent;
 mod situation;
 mod subject;
 
@@ -29,6 +30,7 @@ pub use choice::Choice;
 pub use conditions::{Answer, Question, is_not_met};
 pub use graph::{Edge, Graph};
 use selection::Selector;
+pub use sent::SentPlan;
 pub use subject::{Focus, Subject};
 
 pub struct Plan {
@@ -74,7 +76,7 @@ pub struct PlannedJob {
     pub awaits_files: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub enum Hold {
     Skipped(String),
     Blocked(String),

@@ -23,7 +23,7 @@ use crate::digest::Digest;
 use crate::repo_path::RepoPath;
 
 pub use cache::Cache;
-pub use lock::{Lock, Pin};
+pub use lock::{FILE_NAME as LOCK_FILE, Lock, Pin};
 pub use manifest::{Handler, Manifest};
 pub use module::Module;
 pub use project::{Trial, Verdict};

@@ -3,6 +3,7 @@
 mod asks;
 mod budget;
 mod capabilities;
+mod ceiling;
 mod dependencies;
 mod network;
 mod profile;
@@ -13,13 +14,14 @@ pub use budget::{Budget, Share};
 pub use capabilities::{
     Capabilities, Limits, names_variable, variables_of_the_user, variables_passed_to,
 };
+pub use ceiling::{Ceiling, has_outside_effects};
 pub use dependencies::{DependencyKind, dependency_kinds, is_surely_installed, may_be_installed};
 pub use network::{HostPattern, Network};
 pub use profile::Files;
 pub use protected::{Protection, fold, is_named_like_a_secret, protection_of};
 
 /// Whether the user has vouched for a job.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Standing {
     Unknown,
     Trusted,

@@ -59,6 +59,15 @@ impl Network {
 crate::units::stored_as_text!(HostPattern);
 
 impl HostPattern {
+    /// Whether `other` admits nothing more.
+    pub fn covers(&self, other: &Self) -> bool {
+        let has_hosts = match (&self.host, &other.host) {
+            (Host::Below(ending), Host::Name(name) | Host::Below(name)) => name.ends_with(ending),
+            (own, other) => own == other,
+        };
+        has_hosts && (self.port.is_none() || self.port == other.port)
+    }
+
     fn has_port(&self, port: u16) -> bool {
         self.port.is_none_or(|granted| granted == port)
     }
@@ -223,6 +232,21 @@ mod tests {
             "10.1.2.3"
         ));
         assert!(admits(&Network::Open, "10.1.2.3"));
+    }
+
+    #[test]
+    fn a_pattern_covers_only_narrower_ones() {
+        for (wide, narrow, is_covered) in [
+            ("example.org", "example.org:443", true),
+            ("example.org:443", "example.org", false),
+            ("*.example.org", "*.a.example.org:80", true),
+            ("*.example.org", "badexample.org", false),
+            ("*.a.example.org", "*.example.org", false),
+            ("example.org", "*.example.org", false),
+        ] {
+            let [wide, narrow] = [wide, narrow].map(|text| text.parse::<HostPattern>().unwrap());
+            assert_eq!(wide.covers(&narrow), is_covered, "{wide} {narrow}");
+        }
     }
 
     #[test]

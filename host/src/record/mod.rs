@@ -7,6 +7,7 @@ mod timeline;
 
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize, Serializer};
@@ -43,9 +44,18 @@ impl fmt::Display for RunId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Moment(pub i64);
 
+/// How far the clock that counts is ahead of this machine's.
+static CLOCK_OFFSET: AtomicI64 = AtomicI64::new(0);
+
 impl Moment {
     pub fn now() -> Self {
-        Self(jiff::Timestamp::now().as_microsecond())
+        Self(jiff::Timestamp::now().as_microsecond() + CLOCK_OFFSET.load(Ordering::Relaxed))
+    }
+
+    /// From here on, this process goes by the clock that showed `now`.
+    pub fn set_now(now: Self) {
+        let own = jiff::Timestamp::now().as_microsecond();
+        CLOCK_OFFSET.store(now.0 - own, Ordering::Relaxed);
     }
 
     pub fn timestamp(self) -> jiff::Timestamp {
@@ -137,6 +147,8 @@ pub struct AttemptRecord {
     pub exit_code: Option<i32>,
     pub started_at: Moment,
     pub finished_at: Option<Moment>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worker: Option<String>,
 }
 
 impl JobRecord {
@@ -168,6 +180,12 @@ impl JobRecord {
 
     pub fn duration(&self) -> Option<Duration> {
         Some(self.started_at?.until(self.finished_at?))
+    }
+
+    /// Its last attempt has started and not ended.
+    pub fn is_under_way(&self) -> bool {
+        let last = self.attempt_history.last();
+        last.is_some_and(|attempt| attempt.status == JobStatus::Running)
     }
 
     /// A cell also has the name of its matrix.

@@ -59,8 +59,12 @@ fn of_attempts(job: &JobRecord) -> impl Iterator<Item = RunEvent> {
             let end = attempt
                 .finished_at
                 .map(|at| event(at, format!("ended: {}{reason}", attempt.status)));
-            [event(attempt.started_at, "started".to_owned())]
-                .into_iter()
-                .chain(end)
+            let place = attempt.worker.iter().map(|name| format!(" on {name}"));
+            [event(
+                attempt.started_at,
+                format!("started{}", String::from_iter(place)),
+            )]
+            .into_iter()
+            .chain(end)
         })
 }

@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 pub use console::Console;
 pub use export::Format;
-pub use plain::{Quiet, Transcript};
+pub use plain::{Quiet, Transcript, Unseen};
 pub use statistics::Statistics;
 pub use transfer::Transfer;
 

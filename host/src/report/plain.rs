@@ -72,6 +72,21 @@ impl Observer for Quiet {
     }
 }
 
+/// For a run in a worker, which its user follows through the database.
+pub struct Unseen;
+
+impl Observer for Unseen {
+    fn job_started(&self, _: &JobName) {}
+
+    fn job_preparing(&self, _: &JobName, _: &str) {}
+
+    fn job_printed(&self, _: &JobName, _: &str) {}
+
+    fn job_ended(&self, _: &JobRecord) {}
+
+    fn notice(&self, _: &str) {}
+}
+
 /// Keeps what a job prints, for whoever has run it.
 #[derive(Default)]
 pub struct Transcript(Mutex<String>);

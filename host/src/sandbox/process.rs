@@ -127,3 +127,9 @@ impl Drop for Presence {
         *self.0.unpoisoned() = None;
     }
 }
+
+/// Keeps the user's other processes, such as local jobs, from reading this one's memory and variables.
+pub fn hide_memory() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable);
+}

@@ -110,6 +110,10 @@ impl Scheduler {
         }
     }
 
+    pub fn is_awaited(&self, job: JobId) -> bool {
+        !self.followers[job.0].is_empty()
+    }
+
     pub fn is_stopped(&self) -> bool {
         self.stopped_by.is_some()
     }
@@ -122,13 +126,7 @@ impl Scheduler {
         match event {
             Event::Ended(job, status) if self.running.contains(&job) && status.has_ended() => {
                 self.set(job, status, None);
-                let stops_the_run = status == JobStatus::Failed
-                    && (self.rules.after_failure == AfterFailure::Stop
-                        || self.nodes[job.0].stops_the_run)
-                    && self.stopped_by.is_none();
-                if stops_the_run {
-                    self.stop(Cause::FailureOf(job));
-                }
+                self.stop_if_it_failed(job);
             }
             Event::Postponed(job) if self.running.contains(&job) || self.asked.remove(&job) => {
                 match self.verdict(job) {
@@ -188,8 +186,21 @@ impl Scheduler {
                     self.asked.insert(job);
                     self.decisions.push(Decision::Ask(job));
                 }
-                (status, cause) => self.set(job, status, cause),
+                (status, cause) => {
+                    self.set(job, status, cause);
+                    // A failure that is kept from an earlier process had stopped that one.
+                    self.stop_if_it_failed(job);
+                }
             }
+        }
+    }
+
+    fn stop_if_it_failed(&mut self, job: JobId) {
+        let stops_the_run = self.statuses[job.0] == JobStatus::Failed
+            && (self.rules.after_failure == AfterFailure::Stop || self.nodes[job.0].stops_the_run)
+            && self.stopped_by.is_none();
+        if stops_the_run {
+            self.stop(Cause::FailureOf(job));
         }
     }
 

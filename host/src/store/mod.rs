@@ -1,9 +1,12 @@
-//! The history of runs: a SQLite database, and a log file for each attempt that printed anything.
+//! The history of runs, behind [`Records`]. On one machine it is a SQLite database, and a log file for
+//! each attempt that printed anything. Workers keep all of it in PostgreSQL.
 
 mod claim;
 mod logs;
+mod postgres;
 mod queue;
 mod read;
+mod records;
 mod recovery;
 mod requests;
 mod retention;
@@ -17,7 +20,12 @@ use crate::dirs::{self, UserDirs};
 
 pub use claim::Claim;
 pub use logs::{LogWriter, log_path, run_directory};
+pub use postgres::{
+    Address, Advance, Call, Claimant, Claimed, Database, Entry, Errands, Place, Queued, Stage,
+    Tenure, Tidings,
+};
 pub use queue::Ticket;
+pub use records::Records;
 pub use requests::{Request, Wish};
 pub use retention::{Retention, hold_artifacts};
 

@@ -3,11 +3,12 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use rusqlite::Row;
 use serde::de::DeserializeOwned;
 
 use super::History;
+use super::records::only_one;
 use crate::record::{AttemptRecord, JobRecord, Moment, RunEvent, RunHeader, RunId, RunRecord};
 use crate::workflow::JobName;
 
@@ -34,12 +35,8 @@ impl History {
         let mut statement = self.connection.prepare(&format!(
             "{HEADERS} WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2"
         ))?;
-        let mut headers = statement.query_and_then([prefix], header_in)?;
-        match (headers.next(), headers.next()) {
-            (Some(header), None) => header,
-            (Some(_), Some(_)) => bail!("several runs start with `{prefix}`; give more of the id"),
-            (None, _) => bail!("there is no run `{prefix}`; `pinfold runs` lists them"),
-        }
+        let headers = statement.query_and_then([prefix], header_in)?;
+        only_one(prefix, headers.collect::<Result<_>>()?)
     }
 
     /// As it was at one moment, even while it goes on.
@@ -116,6 +113,7 @@ fn attempt_in(row: &Row<'_>) -> Result<AttemptRecord> {
         exit_code: row.get(5)?,
         started_at: Moment(row.get(6)?),
         finished_at: row.get::<_, Option<_>>(7)?.map(Moment),
+        worker: None,
     })
 }
 

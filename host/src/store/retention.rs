@@ -36,6 +36,12 @@ pub struct Removal {
     pub bytes: u64,
 }
 
+/// Of all runs together.
+pub struct Extent {
+    pub oldest: Option<Moment>,
+    pub bytes: f64,
+}
+
 fn artifacts_lock(dirs: &UserDirs) -> Result<File> {
     dirs::create_private(&dirs.state)?;
     dirs::lock_file(&dirs.state.join("artifacts.lock"))
@@ -49,50 +55,30 @@ pub fn hold_artifacts(dirs: &UserDirs) -> Result<File> {
 }
 
 impl History {
-    /// It waits until a limit is passed by a tenth, or goes a tenth below it, so that few runs pay for it.
-    pub fn keep_within(&mut self, retention: Retention) -> Result<()> {
-        let (oldest, total): (Option<i64>, f64) = self.connection.query_row(
+    pub(super) fn extent(&self) -> Result<Extent> {
+        let (oldest, bytes): (Option<i64>, f64) = self.connection.query_row(
             "SELECT min(started_at), total(size) FROM runs",
             [],
             |row| Ok((row.get(0)?, row.get(1)?)),
         )?;
-        let age = oldest
-            .map(|oldest| Moment(oldest).until(Moment::now()))
-            .unwrap_or_default();
-        if age > retention.age.0.mul_f64(1.1) || total > retention.size.0 as f64 {
-            let smaller = Retention {
-                size: ByteSize(retention.size.0 / 10 * 9),
-                ..retention
-            };
-            let excess = self.beyond(smaller, 1)?;
-            if !excess.is_empty() {
-                self.remove(excess)?;
-            }
-        }
-        Ok(())
+        Ok(Extent {
+            oldest: oldest.map(Moment),
+            bytes,
+        })
     }
 
-    /// The runs that `retention` has no room for, but never the `spared` newest ones.
-    pub fn beyond(&self, retention: Retention, spared: usize) -> Result<Vec<Removal>> {
+    pub(super) fn sizes(&self) -> Result<Vec<(Moment, Removal)>> {
         let mut statement = self.connection.prepare(
             "SELECT id, coalesce(finished_at, started_at), size FROM runs ORDER BY 2 DESC",
         )?;
-        let (mut rows, mut total, mut seen, mut excess) =
-            (statement.query([])?, 0_u64, 0, Vec::new());
-        while let Some(row) = rows.next()? {
-            let bytes = row.get::<_, i64>(2)?.unsigned_abs();
-            (total, seen) = (total.saturating_add(bytes), seen + 1);
-            if seen > spared
-                && (total > retention.size.0
-                    || Moment(row.get(1)?).until(Moment::now()) >= retention.age.0)
-            {
-                excess.push(Removal {
-                    id: RunId(row.get(0)?),
-                    bytes,
-                });
-            }
-        }
-        Ok(excess)
+        let sizes = statement.query_and_then([], |row| {
+            let run = Removal {
+                id: RunId(row.get(0)?),
+                bytes: row.get::<_, i64>(2)?.unsigned_abs(),
+            };
+            Ok((Moment(row.get(1)?), run))
+        })?;
+        sizes.collect()
     }
 
     /// Passes over the runs that are alive, and returns the others.

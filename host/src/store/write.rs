@@ -57,24 +57,20 @@ impl History {
         })
     }
 
-    /// An artifact counts in full for each run that has it.
     fn size_of(&self, run: &RunRecord) -> i64 {
-        let of_job = |job: &JobRecord| {
-            let details = serde_json::to_string(&job.details).map_or(0, |text| text.len() as u64);
-            BYTES_FOR_A_JOB
-                + details
-                + job
-                    .details
-                    .artifacts
-                    .iter()
-                    .map(|artifact| artifact.bytes)
-                    .sum::<u64>()
-        };
         let logs = disk_usage(&run_directory(&self.dirs, &run.header.id), false).unwrap_or(0);
-        (logs + run.jobs.iter().map(of_job).sum::<u64>())
-            .try_into()
-            .unwrap_or(i64::MAX)
+        (logs + weight_of(run)).try_into().unwrap_or(i64::MAX)
     }
+}
+
+/// Without its logs. An artifact counts in full for each run that has it.
+pub(super) fn weight_of(run: &RunRecord) -> u64 {
+    let of_job = |job: &JobRecord| {
+        let details = serde_json::to_string(&job.details).map_or(0, |text| text.len() as u64);
+        let artifacts = job.details.artifacts.iter().map(|artifact| artifact.bytes);
+        BYTES_FOR_A_JOB + details + artifacts.sum::<u64>()
+    };
+    run.jobs.iter().map(of_job).sum()
 }
 
 fn save_job(
@@ -96,6 +92,7 @@ fn save_job(
         exit_code,
         started_at,
         finished_at,
+        ..
     }) = job.attempt_history.last()
     {
         let details = serde_json::to_string(&job.details)?;

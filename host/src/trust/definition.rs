@@ -160,6 +160,7 @@ pub fn of(job: &Job, directory: &Path) -> String {
     key("target.workdir", json(&job.target.workdir));
     key("target.workspace", json(&job.target.workspace));
     key("target.namespace", json(&job.target.namespace));
+    key("target.environment", json(&job.target.environment));
     key("concurrency", json(&job.concurrency));
     key("background", json(&job.background));
     key("matrix", json(&job.cell.as_ref().map(|cell| &cell.values)));

@@ -42,6 +42,13 @@ pub struct Trust {
 }
 
 impl Trust {
+    /// With no approvals.
+    pub fn granting(grants: BTreeMap<JobName, Grant>) -> Self {
+        Self {
+            grants,
+            ..Self::default()
+        }
+    }
     pub fn covers(&self, job: &Fingerprint) -> bool {
         self.stance == Stance::Always
             || (self.stance == Stance::Trusted

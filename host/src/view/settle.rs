@@ -13,6 +13,7 @@ use super::guard::Guard;
 use super::journal::{AttemptId, Deed, Entry, Journal};
 use super::lane::Lease;
 use super::leftovers::Handed;
+use super::revision::Revision;
 use super::stage::Staging;
 use super::tree::digest_of;
 use super::triage::{Scope, Triage, triage};
@@ -35,6 +36,8 @@ pub struct Terms<'a> {
     pub pinned: &'a [RepoPath],
     /// Sorted. Absent if any change may be staged.
     pub stageable: Option<&'a [RepoPath]>,
+    /// The work tree is on another machine.
+    pub is_sent: bool,
 }
 
 impl Terms<'_> {
@@ -44,7 +47,8 @@ impl Terms<'_> {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Delivery {
     Apply,
     /// A commit is at stake, so the user is shown the diff.
@@ -64,6 +68,8 @@ pub struct Settlement {
     pub unstaged: Vec<RepoPath>,
     pub diff: String,
     pub handed: Option<Handed>,
+    /// The changes themselves, if they are to be sent.
+    pub revision: Option<Revision>,
 }
 
 impl Workspace<'_> {
@@ -123,7 +129,9 @@ impl Workspace<'_> {
             ));
         }
         let mut settlement = Settlement::default();
-        if !changes.is_empty() {
+        if !changes.is_empty() && terms.is_sent {
+            settlement = self.send(changes, &mut view, &content, terms)?;
+        } else if !changes.is_empty() {
             let journal = self.journal()?;
             export(&changes, &mut view, &journal).context("cannot write the undo journal")?;
             settlement = match terms.delivery {
@@ -149,7 +157,7 @@ impl Workspace<'_> {
 
     /// Lets changes replace untracked files that the job was not shown, where that is allowed,
     /// and returns the others.
-    fn claim_untracked(
+    pub(super) fn claim_untracked(
         &self,
         changes: &mut [Change],
         work_tree: &mut WorkTree,
@@ -303,7 +311,7 @@ pub(super) fn files_among(changes: &[Change]) -> impl Iterator<Item = &Change> {
         .filter(|change| !is_only_about_a_directory(change))
 }
 
-fn refused(
+pub(super) fn refused(
     mut refusals: Vec<(RepoPath, Protection)>,
     others: impl Iterator<Item = RepoPath>,
 ) -> Settlement {

@@ -318,6 +318,8 @@ pub struct Target {
     pub workspace: Option<String>,
     /// Keeps its concurrency group and its secrets apart from others of the same name.
     pub namespace: Option<String>,
+    /// The label of the workers that may run it.
+    pub environment: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -40,6 +40,15 @@ impl SourceFile {
         part.map_or((0, &self.name), |(start, name)| (*start, name))
     }
 
+    /// The names of the files that the first one took in, from the root.
+    pub fn further_names(&self) -> Vec<String> {
+        self.parts
+            .iter()
+            .skip(1)
+            .map(|(_, name)| name.clone())
+            .collect()
+    }
+
     pub fn name_at(&self, offset: usize) -> &str {
         self.part_at(offset).1
     }

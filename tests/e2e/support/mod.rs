@@ -1,6 +1,7 @@
 //! A throwaway user with a throwaway repository, and the means to check what pinfold does there.
 
 mod hooks;
+mod postgres;
 mod process;
 mod project;
 mod random;
@@ -10,6 +11,7 @@ mod server;
 mod terminal;
 pub mod tools;
 
+pub use postgres::{PASSWORD, Postgres};
 pub use process::{Finished, Started, is_alive, spin_until, wait_until};
 pub use project::Project;
 pub use random::Random;

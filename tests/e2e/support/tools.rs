@@ -42,3 +42,11 @@ pub fn node_tool(name: &str) -> PathBuf {
 pub fn docker_registry() -> PathBuf {
     PREPARED.join("test-tools/debian/usr/bin/docker-registry")
 }
+
+pub fn postgres_tool(name: &str) -> PathBuf {
+    PREPARED
+        .join("test-tools/postgres")
+        .join(name)
+        .canonicalize()
+        .unwrap()
+}

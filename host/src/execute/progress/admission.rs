@@ -81,10 +81,19 @@ impl Progress<'_, '_> {
                     (JobStatus::Pending, None, false);
             }
             record.lineage.generator = generator.map(|generator| self.states[generator.0].position);
+            self.generators
+                .extend(generator.map(|generator| (planned.job.name.clone(), generator)));
             self.unstored.insert(job);
+            // A new leader goes on counting, where a run that is resumed starts afresh.
+            let tries = if self.run.lead.is_some() {
+                record.lineage.tries
+            } else {
+                0
+            };
             self.records.push(record);
             self.states.push(State {
                 position,
+                tries,
                 ..State::default()
             });
         }
@@ -110,7 +119,10 @@ impl Progress<'_, '_> {
             )
         };
         let records: Vec<_> = jobs.iter().map(enter).collect();
-        ledger.store(records.iter().map(|(position, record)| (*position, record)));
+        ledger.store(
+            records.iter().map(|(position, record)| (*position, record)),
+            Default::default(),
+        );
     }
 
     pub(super) fn outline(&self, planned: &PlannedJob, needs: Vec<JobName>) -> Outline {
@@ -241,7 +253,7 @@ impl Progress<'_, '_> {
             .lineage
             .handed
             .into_iter()
-            .partition(|files| files.are_from(self.run.id));
+            .partition(|files| self.run.lead.is_some() || files.are_from(self.run.id));
         if !gone.is_empty()
             && self.graph.members().any(|other| {
                 !other.planned.is_kept && other.needs.iter().any(|need| need.job == job)

@@ -41,9 +41,13 @@ impl Progress<'_, '_> {
                 .rev()
                 .for_each(|answer| events.push_front(answer));
         }
+        if let Some(lead) = &self.run.lead {
+            self.add_errands(lead, &decisions);
+        }
         self.store();
         for decision in decisions {
             match decision {
+                Decision::Set(job, JobStatus::Running, _) if self.goes_to_the_queue(job) => {}
                 Decision::Set(job, JobStatus::Running, _) => self.start(job),
                 Decision::Set(_, JobStatus::Pending | JobStatus::Ready, _)
                 | Decision::Ask(_)
@@ -72,7 +76,7 @@ impl Progress<'_, '_> {
         if status == JobStatus::Skipped {
             self.records[job.0].lineage.handed = self.left_by_needs(job);
         }
-        let record = &mut self.records[job.0];
+        let (is_queued, record) = (self.goes_to_the_queue(job), &mut self.records[job.0]);
         record.status = status;
         if status == JobStatus::Running {
             self.states[job.0].tries += 1;
@@ -81,13 +85,22 @@ impl Progress<'_, '_> {
                 record.details,
                 record.lineage.awaits_approval,
             ) = Default::default();
-            record.note_attempt(AttemptRecord {
-                status,
-                reason: None,
-                exit_code: None,
-                started_at: Moment::now(),
-                finished_at: None,
-            });
+            if !is_queued {
+                record.note_attempt(AttemptRecord {
+                    status,
+                    reason: None,
+                    exit_code: None,
+                    started_at: Moment::now(),
+                    finished_at: None,
+                    worker: None,
+                });
+            } else if !record.is_under_way() {
+                // Its attempt starts when a worker claims it.
+                record.status = JobStatus::Ready;
+                let label = self.graph[job].planned.job.target.environment.as_ref();
+                record.reason =
+                    label.map(|label| format!("it waits for a worker with the label `{label}`"));
+            }
         }
         self.unstored.insert(job);
     }
@@ -144,6 +157,7 @@ impl Progress<'_, '_> {
         self.run.ledger.unpoisoned().store(
             jobs.iter()
                 .map(|job| (self.states[job.0].position, &self.records[job.0])),
+            std::mem::take(&mut self.errands),
         );
     }
 
@@ -163,7 +177,7 @@ impl Progress<'_, '_> {
                     Some("it had no failure to handle".to_owned()),
                 );
                 record.outline = self.outline(planned, Vec::new());
-                ledger.store([(position, &record)].into_iter());
+                ledger.store([(position, &record)].into_iter(), Default::default());
             }
         }
     }

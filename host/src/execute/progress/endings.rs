@@ -46,11 +46,10 @@ impl Progress<'_, '_> {
                 (status == JobStatus::Success).then(|| digest_of_definition(&definition));
             record.lineage.documents = documents;
         }
-        let started_at = record
-            .attempt_history
-            .last()
-            .map_or(finished_at, |attempt| attempt.started_at);
+        let last = record.attempt_history.last();
+        let started_at = last.map_or(finished_at, |attempt| attempt.started_at);
         record.note_attempt(AttemptRecord {
+            worker: last.and_then(|attempt| attempt.worker.clone()),
             status,
             reason: reason.clone(),
             exit_code,
@@ -64,6 +63,7 @@ impl Progress<'_, '_> {
         }
         (record.reason, record.details, record.lineage.handed) = (reason, details, handed);
         if will_retry {
+            record.lineage.tries = self.states[job.0].tries;
             return self.postpone(job);
         }
         if status == JobStatus::Failed && !definition.is_handler {

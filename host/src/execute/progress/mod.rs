@@ -2,8 +2,10 @@
 
 mod admission;
 mod decisions;
+mod dispatch;
 mod endings;
 mod starts;
+mod ticket;
 mod waits;
 
 use std::collections::{BTreeSet, HashMap};
@@ -18,15 +20,17 @@ use tokio_util::task::AbortOnDropHandle;
 use super::Run;
 use super::attempt::Pause;
 use super::outcome::Outcome;
+use super::remote::{Hop, SentPause};
 use crate::digest::Digest;
 use crate::plan::{Graph, Plan, PlannedJob};
 use crate::record::{Call, JobRecord, JobStatus, RunStatus};
 use crate::sandbox::Brake;
 use crate::schedule::{AfterFailure, Cause, Event, JobId, Rules, Scheduler};
-use crate::store::Ticket;
+use crate::store::{Errands, Queued};
 use crate::sync::Unpoisoned;
 use crate::view::Handed;
 use crate::workflow::{JobName, Mode};
+use ticket::Ticket;
 
 /// How often other processes' requests and groups are looked at.
 const TICK: Duration = Duration::from_millis(50);
@@ -42,6 +46,23 @@ pub struct Frame<'a> {
     pub from_needs: &'a [Handed],
     /// The concurrency groups that its callers hold.
     pub groups: &'a [Digest],
+    /// How a worker finds its jobs.
+    pub route: Vec<Hop>,
+}
+
+impl<'a> Frame<'a> {
+    /// The run's own.
+    pub fn of(plan: &'a Plan) -> Self {
+        Self {
+            plan,
+            call: None,
+            caller: None,
+            prefix: String::new(),
+            from_needs: &[],
+            groups: &[],
+            route: Vec::new(),
+        }
+    }
 }
 
 pub struct Ending {
@@ -55,6 +76,8 @@ pub struct Ending {
 enum Message {
     Ended(JobId, Box<Outcome>),
     Paused(JobId, Pause),
+    /// Of an attempt that a worker has.
+    Heard(JobId, Box<Queued>),
     Interrupt,
 }
 
@@ -68,6 +91,10 @@ struct Progress<'scope, 'env> {
     records: Vec<JobRecord>,
     states: Vec<State>,
     unstored: BTreeSet<JobId>,
+    /// They are stored with those.
+    errands: Errands,
+    /// Of the jobs that were generated.
+    generators: HashMap<JobName, JobId>,
     /// Each with how often it has been started.
     handlers: HashMap<JobName, (Arc<PlannedJob>, usize)>,
     /// In the order in which they did.
@@ -95,6 +122,8 @@ struct State {
     is_rerun: bool,
     /// For a handler, the jobs that it is about.
     answers_for: Vec<JobId>,
+    /// What its worker last said that it waits for.
+    pause: Option<SentPause>,
 }
 
 /// `brake` interrupts it.
@@ -144,6 +173,8 @@ impl<'scope, 'env> Progress<'scope, 'env> {
             records: Vec::new(),
             states: Vec::new(),
             unstored: BTreeSet::new(),
+            errands: Errands::default(),
+            generators: HashMap::new(),
             handlers: HashMap::new(),
             failed: Vec::new(),
             due: BTreeSet::new(),
@@ -200,12 +231,7 @@ impl<'scope, 'env> Progress<'scope, 'env> {
                 .first()
                 .map_or(tick, |(moment, _)| tick.min(*moment));
             let first = messages.recv_timeout(wake.saturating_duration_since(Instant::now()));
-            // An interrupt goes first, so that nothing is started only to be stopped.
-            let mut arrived: Vec<_> = first.into_iter().chain(messages.try_iter()).collect();
-            arrived.sort_by_key(|message| !matches!(message, Message::Interrupt));
-            for message in arrived {
-                self.receive(message);
-            }
+            self.receive(first.into_iter().chain(messages.try_iter()).collect());
             let mut events = Vec::new();
             if tick <= Instant::now() {
                 (events, tick) = (self.cancellations(), Instant::now() + TICK);
@@ -217,38 +243,59 @@ impl<'scope, 'env> Progress<'scope, 'env> {
         }
     }
 
-    fn receive(&mut self, message: Message) {
-        match message {
-            Message::Interrupt => self.advance([Event::Interrupt]),
-            Message::Ended(job, outcome) => {
-                let event = self.take_outcome(job, *outcome);
-                self.advance([event]);
-            }
-            Message::Paused(job, pause) => {
-                let (record, (step, reason)) = (&mut self.records[job.0], pause.unzip());
-                let answered = std::mem::replace(&mut record.lineage.awaits_approval, step);
-                record.reason.clone_from(&reason);
-                self.advance([Event::Paused(job, step.is_some())]);
-                if let Some(reason) = reason {
-                    let name = self.records[job.0].name.as_str().replace('\'', "'\\''");
-                    self.tell(
-                        job,
-                        &format!(
-                            "{reason}; `pinfold approve {} '{name}'` gives it",
-                            self.run.id
-                        ),
-                    );
-                    self.store();
-                }
-                // Only now that the job is stored as waiting no longer can no further answer come.
-                answered.inspect(|step| {
-                    self.run
-                        .ledger
-                        .unpoisoned()
-                        .forget_answers(self.states[job.0].position, *step)
-                });
+    /// Ends that arrive together are stored together.
+    fn receive(&mut self, mut arrived: Vec<Message>) {
+        // An interrupt goes first, so that nothing is started only to be stopped.
+        arrived.sort_by_key(|message| !matches!(message, Message::Interrupt));
+        let (mut outcomes, mut news) = (Vec::new(), Vec::new());
+        for message in arrived {
+            match message {
+                Message::Interrupt => self.advance([Event::Interrupt]),
+                Message::Paused(job, pause) => self.pause(job, pause),
+                Message::Ended(job, outcome) => outcomes.push((job, outcome)),
+                Message::Heard(job, queued) => news.push((job, queued)),
             }
         }
+        let ends = outcomes
+            .into_iter()
+            .map(|(job, outcome)| self.take_outcome(job, *outcome));
+        let ends: Vec<_> = ends.collect();
+        if !ends.is_empty() {
+            self.advance(ends);
+        }
+        if !news.is_empty() {
+            self.hear(news);
+        }
+    }
+
+    fn pause(&mut self, job: JobId, pause: Pause) {
+        let (record, (step, reason)) = (&mut self.records[job.0], pause.unzip());
+        let answered = std::mem::replace(&mut record.lineage.awaits_approval, step);
+        record.reason.clone_from(&reason);
+        self.advance([Event::Paused(job, step.is_some())]);
+        if let Some(reason) = reason {
+            let name = self.records[job.0].name.as_str().replace('\'', "'\\''");
+            self.tell(
+                job,
+                &format!(
+                    "{reason}; `pinfold approve {} '{name}'{}` gives it",
+                    self.run.id,
+                    if self.run.lead.is_some() {
+                        " --database URL"
+                    } else {
+                        ""
+                    }
+                ),
+            );
+            self.store();
+        }
+        // Only now that the job is stored as waiting no longer can no further answer come.
+        answered.inspect(|step| {
+            self.run
+                .ledger
+                .unpoisoned()
+                .forget_answers(self.states[job.0].position, *step)
+        });
     }
 
     fn finish(self) -> Ending {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::mpsc::Sender;
 use std::thread;
 
+use super::ticket::Ticket;
 use super::{Message, Progress, without_repeats};
 use crate::execute::artifacts::Consumed;
 use crate::execute::attempt::Attempt;
@@ -17,7 +18,7 @@ use crate::schedule::{Admission, JobId};
 use crate::view::Handed;
 use crate::workflow::{Contexts, Through};
 
-impl Progress<'_, '_> {
+impl<'scope> Progress<'scope, '_> {
     pub(super) fn contexts_of(&self, job: JobId) -> Contexts {
         let definition = &self.graph[job].planned.job;
         let mut contexts = self
@@ -129,12 +130,16 @@ impl Progress<'_, '_> {
             .collect()
     }
 
-    pub(super) fn start(&mut self, job: JobId) {
+    pub(super) fn attempt_at(&self, job: JobId) -> Attempt<'scope> {
         let (record, planned) = (&self.records[job.0], &self.graph[job].planned);
-        self.run.observer.job_started(&record.name);
-        self.states[job.0].brake = Brake::default();
         let pauses = self.sender.clone();
-        let attempt = Attempt {
+        Attempt {
+            route: if self.run.lead.is_some() {
+                self.route_to(job)
+            } else {
+                Vec::new()
+            },
+            assignment: None,
             run: self.run,
             frame: self.frame,
             planned: Arc::clone(planned),
@@ -156,13 +161,19 @@ impl Progress<'_, '_> {
             groups: self
                 .tickets
                 .get(&job)
-                .map(|ticket| ticket.group)
+                .map(Ticket::group)
                 .into_iter()
                 .chain(self.frame.groups.iter().copied())
                 .collect(),
             fault: (self.states[job.0].fault.clone()).or_else(|| planned.fault.clone()),
             pause: Box::new(move |pause| drop(pauses.send(Message::Paused(job, pause)))),
-        };
+        }
+    }
+
+    pub(super) fn start(&mut self, job: JobId) {
+        self.run.observer.job_started(&self.records[job.0].name);
+        self.states[job.0].brake = Brake::default();
+        let attempt = self.attempt_at(job);
         let report = move |sender: &Sender<Message>, outcome| {
             drop(sender.send(Message::Ended(job, Box::new(outcome))))
         };

@@ -5,10 +5,11 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 
 use super::Progress;
+use super::ticket::Ticket;
 use crate::digest::Digest;
 use crate::policy::{Standing, variables_of_the_user};
 use crate::schedule::{Event, JobId};
-use crate::store::Ticket;
+
 use crate::sync::Unpoisoned;
 use crate::text::inert;
 use crate::workflow::Concurrency;
@@ -65,10 +66,10 @@ impl Progress<'_, '_> {
             name.chars().count()
         );
         // An untrusted repository's groups are its own, so it can cancel and starve no other's jobs.
-        let owner = if planned.standing == Standing::Trusted {
-            Default::default()
-        } else {
-            setting.checkout.identity()
+        let owner = match &self.run.options.away {
+            _ if planned.standing == Standing::Trusted => Default::default(),
+            Some(away) => away.repository.to_string().into(),
+            None => setting.checkout.identity(),
         };
         let namespace = planned.job.target.namespace.as_deref().unwrap_or_default();
         let group = Digest::of_parts([
@@ -81,10 +82,10 @@ impl Progress<'_, '_> {
             "its caller holds `{name}`, and would wait for it for ever"
         );
         let mut ticket = Ticket::take(
+            self.run,
+            self.states[job.0].position,
             group,
-            self.run.id,
             concurrency.cancels_in_progress,
-            &setting.dirs,
         )?;
         let is_first = ticket.is_first()?;
         self.tickets.insert(job, ticket);

@@ -15,6 +15,7 @@ pub struct Caller {
     pub place: Place,
     pub variables: Vec<String>,
     pub namespace: Option<String>,
+    pub environment: Option<String>,
 }
 
 pub fn read(

@@ -7,12 +7,10 @@ use super::{VARIABLE_NAME_HELP, is_variable_name};
 use crate::formats::node::{Item, Value, suggestion};
 use crate::policy::{names_variable, variables_passed_to};
 use crate::workflow::{
-    Defaults, Expression, Mention, Reference, Span, Structure, SyntaxError, Template, Variables,
+    Contexts, Defaults, Expression, Mention, Reference, Span, Structure, SyntaxError, Template,
+    Variables,
 };
 
-const CONTEXTS: [&str; 10] = [
-    "env", "inputs", "trigger", "matrix", "needs", "steps", "failure", "vars", "git", "host",
-];
 const OF_GIT: [&str; 13] = [
     "root",
     "main_root",
@@ -151,8 +149,11 @@ impl<'a> Vocabulary<'a> {
 
     fn take_note(&mut self, reference: &Reference, locate: impl Fn(&Span) -> Span) {
         let context = reference.name(0).map(|(name, _)| name);
-        self.contexts_read
-            .extend(CONTEXTS.into_iter().filter(|known| Some(*known) == context));
+        self.contexts_read.extend(
+            Contexts::NAMES
+                .into_iter()
+                .filter(|known| Some(*known) == context),
+        );
         // The payload holds the inputs too.
         let input_at = match [0, 1].map(|depth| reference.name(depth).map(|(name, _)| name)) {
             [Some("inputs" | "vars"), _] => Some(1),
@@ -284,7 +285,7 @@ impl<'a> Vocabulary<'a> {
             _ => {
                 let help = suggestion(
                     context,
-                    CONTEXTS.into_iter(),
+                    Contexts::NAMES.into_iter(),
                     "put text in quotes, or start with one of",
                 );
                 Some((span, format!("unknown name `{context}`"), help))

@@ -120,6 +120,7 @@ fn defaults(fields: &mut Fields<'_>, origin: Origin<'_>) -> Defaults {
             fields,
             &Target {
                 namespace: caller.and_then(|caller| caller.namespace.clone()),
+                environment: caller.and_then(|caller| caller.environment.clone()),
                 ..Target::default()
             },
         ),
@@ -164,15 +165,21 @@ fn secrets(fields: &mut Fields<'_>) -> Vec<String> {
 }
 
 fn target(fields: &mut Fields<'_>, outer: &Target) -> Target {
-    let [workdir, workspace, namespace] = fields.get("target").map_or([None; 3], |target| {
-        target.fields(|fields| ["workdir", "workspace", "namespace"].map(|key| fields.get(key)))
-    });
+    let [workdir, workspace, namespace, environment] =
+        fields.get("target").map_or([None; 4], |target| {
+            target.fields(|fields| {
+                ["workdir", "workspace", "namespace", "environment"].map(|key| fields.get(key))
+            })
+        });
     let workdir = workdir.map(|item| match item.text()? {
         "." | "./" => None,
         _ => path_below_root(item, "a working directory", "packages/web"),
     });
     Target {
         workdir: workdir.unwrap_or_else(|| outer.workdir.clone()),
+        environment: environment
+            .and_then(step::identifier)
+            .or_else(|| outer.environment.clone()),
         namespace: namespace
             .and_then(step::identifier)
             .or_else(|| outer.namespace.clone()),

@@ -222,6 +222,7 @@ impl StepReader<'_, '_> {
                 let caller = child::Caller {
                     place: self.job.place,
                     namespace: self.job.target.namespace.clone(),
+                    environment: self.job.target.environment.clone(),
                     variables: variables
                         .chain(&self.file.defaults.inherited)
                         .cloned()

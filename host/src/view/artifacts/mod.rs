@@ -53,10 +53,7 @@ impl Manifest {
 pub fn remove_artifacts_but(kept: &[Digest], dirs: &UserDirs) -> Result<()> {
     let (blobs, mut needed) = (store(dirs), HashSet::new());
     for &digest in kept.iter().filter(|digest| blobs.path(**digest).exists()) {
-        let files = Manifest::read(&blobs, digest)?
-            .entries
-            .into_values()
-            .filter_map(|version| version.digest());
+        let files = files_of(&blobs, digest)?.into_iter();
         needed.extend(files.chain([digest]).map(|digest| blobs.path(digest)));
     }
     Ok(dirs::children(&blobs.0)
@@ -64,11 +61,16 @@ pub fn remove_artifacts_but(kept: &[Digest], dirs: &UserDirs) -> Result<()> {
         .try_for_each(std::fs::remove_file)?)
 }
 
+pub(super) fn files_of(blobs: &Blobs, manifest: Digest) -> Result<Vec<Digest>> {
+    let entries = Manifest::read(blobs, manifest)?.entries;
+    Ok(entries.values().filter_map(Version::digest).collect())
+}
+
 fn store(dirs: &UserDirs) -> Blobs {
     Blobs(dirs.state.join("artifacts"))
 }
 
-fn writable_store(dirs: &UserDirs) -> Result<Blobs> {
+pub(super) fn writable_store(dirs: &UserDirs) -> Result<Blobs> {
     let blobs = store(dirs);
     dirs::create_private(&blobs.0).map(|()| blobs)
 }

@@ -51,6 +51,10 @@ pub fn text_of(value: &Value) -> Cow<'_, str> {
 }
 
 impl Contexts {
+    pub const NAMES: [&str; 10] = [
+        "env", "inputs", "trigger", "matrix", "needs", "steps", "failure", "vars", "git", "host",
+    ];
+
     pub fn set(&mut self, context: &'static str, value: impl Into<Value>) {
         self.values.insert(context, Arc::new(value.into()));
     }

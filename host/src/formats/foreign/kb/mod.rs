@@ -90,7 +90,7 @@ fn renamed(item: Item<'_>, keys: &[(&'static str, &str)]) -> Table {
 
 fn target(item: Item<'_>) -> Table {
     item.keys(|fields| {
-        fields.pass_over(&["environmentId"], "jobs run on this machine");
+        fields.pass_over(&["environmentId"], "pinfold has no such environments");
         let keys = [
             ("workspaceId", "workspace"),
             ("namespace", "namespace"),
