@@ -25,6 +25,28 @@ pub struct Config {
     pub history: Retention,
     pub database: DatabaseSettings,
     pub worker: WorkerSettings,
+    pub serve: ServeSettings,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ServeSettings {
+    /// Of one request.
+    pub body: ByteSize,
+    /// For a request's head, and again for its body.
+    pub timeout: TimeSpan,
+    /// Takes the place of the budget's `time`.
+    pub time: TimeSpan,
+}
+
+impl Default for ServeSettings {
+    fn default() -> Self {
+        Self {
+            body: ByteSize(1 << 20),
+            timeout: TimeSpan(Duration::from_secs(10)),
+            time: TimeSpan(Duration::from_hours(24)),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]

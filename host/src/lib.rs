@@ -25,6 +25,7 @@ mod report;
 mod sandbox;
 mod schedule;
 mod secrets;
+mod server;
 mod signals;
 mod store;
 mod sync;

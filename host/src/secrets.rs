@@ -83,6 +83,8 @@ impl Vault {
 /// The secrets that a run's jobs have been granted.
 #[derive(Default)]
 pub struct Secrets {
+    /// Those that were looked for.
+    pub names: BTreeSet<String>,
     values: Values,
     /// Fails only the jobs that ask for a secret.
     fault: Option<String>,
@@ -94,12 +96,12 @@ impl Secrets {
         Ok(Self {
             mask: Mask::of(values.values().map(String::as_str))?,
             values,
-            fault: None,
+            ..Self::default()
         })
     }
 
     /// `names` are those that they are stored under, with any namespace.
-    pub fn load(names: &BTreeSet<String>, checkout: &Checkout, dirs: &UserDirs) -> Self {
+    pub fn load(names: BTreeSet<String>, checkout: &Checkout, dirs: &UserDirs) -> Self {
         let load = || {
             let mut vault = Vault::load(dirs)?;
             let is_in_ci = env::var("CI").is_ok_and(|value| is_true(&value));
@@ -117,13 +119,14 @@ impl Secrets {
             };
             Self::of(names.iter().filter_map(find).collect())
         };
-        match names.is_empty() {
+        let found = match names.is_empty() {
             true => Self::default(),
             false => load().unwrap_or_else(|error| Self {
                 fault: Some(format!("{error:#}")),
                 ..Self::default()
             }),
-        }
+        };
+        Self { names, ..found }
     }
 
     pub fn get(&self, name: &str) -> Result<&str> {

@@ -2,17 +2,17 @@
 
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 
 use super::database::DatabaseArgument;
 use super::document::Document;
-use super::history::{self, LAST, position_of};
+use super::history::{self, LAST};
 use super::{Exit, background};
 use crate::dirs::UserDirs;
 use crate::record::{JobStatus, RunId, RunRecord, RunStatus};
 use crate::report::Console;
-use crate::store::{Records, Request, Wish};
-use crate::text::{actor, list};
+use crate::store::Records;
+use crate::text::actor;
 
 pub const PAUSE: Duration = Duration::from_millis(40);
 
@@ -89,7 +89,7 @@ pub fn cancel(arguments: &CancelArguments) -> Result<Exit> {
         arguments
             .job
             .as_deref()
-            .map(|name| position_of(&run, name))
+            .map(|name| run.position_of(name))
             .transpose()?,
     );
     let (status, job) = (
@@ -128,49 +128,13 @@ pub fn cancel(arguments: &CancelArguments) -> Result<Exit> {
 pub fn approve(arguments: &ApproveArguments) -> Result<Exit> {
     let (mut history, run) = history::load(&arguments.database, &arguments.run)?;
     let id = &run.header.id;
-    let step_of = |position: usize| {
-        run.jobs[position]
-            .lineage
-            .awaits_approval
-            .filter(|_| run.jobs[position].status == JobStatus::Waiting)
-    };
-    let waiting: Vec<_> = (0..run.jobs.len())
-        .filter(|position| step_of(*position).is_some())
-        .collect();
-    let position = match (&arguments.job, waiting.as_slice()) {
-        (Some(name), _) => position_of(&run, name)?,
-        (None, [position]) => *position,
-        (None, []) => bail!("no job of run {id} waits for approval"),
-        (None, _) => bail!(
-            "several jobs wait; name one of: {}",
-            list(waiting.iter().map(|position| &run.jobs[*position].name))
-        ),
-    };
-    let job = &run.jobs[position];
-    let Some(step) = step_of(position) else {
-        bail!(
-            "{} does not wait for approval: it is {}",
-            job.name,
-            job.status
-        );
-    };
-    let wish = Wish::Answer {
-        step,
-        is_approved: !arguments.reject,
-        comment: arguments.comment.clone(),
-    };
-    ensure!(
-        history.request(
-            id,
-            &Request {
-                position: Some(position),
-                wish,
-                actor: actor()
-            }
-        )?,
-        "{} has already had its answer",
-        job.name
-    );
+    history.answer(
+        &run,
+        arguments.job.as_deref(),
+        !arguments.reject,
+        arguments.comment.clone(),
+        actor(),
+    )?;
     if run.header.status == RunStatus::Interrupted {
         Console::notice(&format!(
             "the run was interrupted; `pinfold resume {id}` goes on with this answer"

@@ -5,11 +5,10 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use tempfile::TempDir;
 
 use super::history;
 use crate::config::Config;
-use crate::dirs::{self, UserDirs};
+use crate::dirs::UserDirs;
 use crate::report::Console;
 use crate::store::{Address, Database, Records};
 
@@ -27,8 +26,6 @@ pub struct DatabaseArgument {
 pub struct Store {
     records: Box<dyn Records>,
     pub database: Option<Database>,
-    /// Holds what is downloaded.
-    _scratch: Option<TempDir>,
 }
 
 impl std::ops::Deref for Store {
@@ -55,22 +52,12 @@ impl DatabaseArgument {
             return Ok(Store {
                 records: Box::new(history::open(dirs)?),
                 database: None,
-                _scratch: None,
             });
         };
-        dirs::create_private(&dirs.cache)?;
-        let scratch = tempfile::Builder::new()
-            .prefix("download-")
-            .tempdir_in(&dirs.cache)?;
-        let apart = UserDirs {
-            state: scratch.path().to_owned(),
-            ..dirs.clone()
-        };
-        let database = connect(address, apart, &Config::load(dirs)?)?;
+        let database = connect(address, dirs.clone(), &Config::load(dirs)?)?.for_reading()?;
         Ok(Store {
             records: Box::new(database.clone()),
             database: Some(database),
-            _scratch: Some(scratch),
         })
     }
 

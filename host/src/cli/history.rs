@@ -9,7 +9,7 @@ use crate::dirs::UserDirs;
 use crate::record::{RunHeader, RunRecord};
 use crate::report::{Console, findings, summary};
 use crate::store::{History, Records};
-use crate::text::list;
+
 use crate::workflow::FailMode;
 
 pub const LAST: &str = "last";
@@ -86,20 +86,6 @@ pub fn show(arguments: &ShowArguments) -> Result<Exit> {
         );
     }
     Ok(Exit::SUCCESS)
-}
-
-pub fn position_of(run: &RunRecord, name: &str) -> Result<usize> {
-    let missing = || {
-        format!(
-            "run {} has no job `{name}`; its jobs are: {}",
-            run.header.id,
-            list(run.jobs.iter().map(|job| &job.name))
-        )
-    };
-    run.jobs
-        .iter()
-        .position(|job| job.name.as_str() == name)
-        .with_context(missing)
 }
 
 /// Prints how a run has ended, and gives the exit code for that.

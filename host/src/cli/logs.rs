@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use super::Exit;
 use super::control::PAUSE;
 use super::database::DatabaseArgument;
-use super::history::{self, LAST, position_of};
+use super::history::{self, LAST};
 use crate::dirs::UserDirs;
 use crate::record::{JobRecord, RunRecord, RunStatus};
 use crate::report::Console;
@@ -50,7 +50,7 @@ pub fn logs(arguments: &Arguments) -> Result<Exit> {
     let wanted = arguments
         .job
         .as_deref()
-        .map(|name| position_of(&run, name))
+        .map(|name| run.position_of(name))
         .transpose()?;
     let mut printer = Printer {
         arguments,

@@ -25,6 +25,7 @@ mod resume;
 mod run;
 mod runs;
 mod secret;
+mod serve;
 mod session;
 mod submit;
 mod trust;
@@ -109,6 +110,8 @@ enum Command {
     Undo(undo::Arguments),
     /// Run the jobs that are submitted to a PostgreSQL database
     Worker(worker::Arguments),
+    /// Start runs on schedules, webhooks and pushes, and serve an API and a page
+    Serve(serve::Arguments),
     /// Say what this system enforces
     Doctor(doctor::Arguments),
     #[command(name = sandbox::COMPILE_COMMAND, hide = true)]
@@ -197,6 +200,7 @@ fn dispatch(line: CommandLine) -> Result<Exit> {
         Command::Secret(command) => secret::secret(&command),
         Command::Undo(arguments) => undo::undo(&arguments),
         Command::Worker(arguments) => worker::worker(&arguments),
+        Command::Serve(arguments) => serve::serve(&arguments),
         Command::Doctor(arguments) => doctor::doctor(&arguments),
         Command::Compile { quick } => {
             sandbox::compile_standard_input(quick).map(|()| Exit::SUCCESS)

@@ -55,6 +55,10 @@ fn recall(run: &RunRecord) -> Result<Recalled> {
         .as_deref()
         .context("it has no workflow file; run the command again")?;
     let mut recipe: Recipe = serde_json::from_str(recipe)?;
+    anyhow::ensure!(
+        recipe.cause.is_none(),
+        "`pinfold serve` started it; start a new run there"
+    );
     let mut setting = project::setting(&run.header.root)?;
     let handover = Handover::load(&setting.dirs, &run.header.id)?;
     handover

@@ -20,7 +20,7 @@ use crate::workflow::FailMode;
 
 impl Session<'_> {
     /// The exit code is that of the foreground. Background jobs are handed to another process.
-    pub fn execute(
+    pub(super) fn execute(
         &mut self,
         start: Start,
         console: Console,
@@ -67,7 +67,7 @@ impl Session<'_> {
     }
 
     /// Says what is left for the user to do.
-    pub fn conclude(&self, record: &RunRecord, status: RunStatus) -> Exit {
+    pub(super) fn conclude(&self, record: &RunRecord, status: RunStatus) -> Exit {
         if record
             .jobs
             .iter()

@@ -11,5 +11,5 @@ mod submission;
 mod worker;
 
 pub use follow::{Receiver, follow};
-pub use submission::{Submission, submit};
+pub use submission::{Submission, refuse_file_argument, submit};
 pub use worker::Worker;

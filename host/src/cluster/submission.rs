@@ -14,7 +14,7 @@ use crate::git::Changed;
 use crate::launch::{Recipe, Session};
 use crate::plan::SentPlan;
 use crate::plugin::{Cache, LOCK_FILE};
-use crate::record::{JobStatus, Moment, RunEvent, RunHeader, RunId, RunRecord, RunStatus};
+use crate::record::{JobStatus, Moment, RunEvent, RunId, RunRecord, RunStatus};
 use crate::repo_path::{RepoPath, real_path, spelled};
 use crate::store::{Database, Errands, Records};
 use crate::text::actor;
@@ -118,6 +118,12 @@ impl Submission {
             .grants;
         grants.retain(|name, _| granted.clone().any(|job| job.written_name() == name));
         let (machine, identity) = (rustix::system::uname(), checkout.identity());
+        // A stranger shares no cache with anyone.
+        let apart = if session.options.is_a_stranger_s {
+            run.0.as_str()
+        } else {
+            ""
+        };
         let submission = Self {
             version: VERSION,
             recipe: Recipe::clone(recipe),
@@ -134,7 +140,7 @@ impl Submission {
                 .repository
                 .as_ref()
                 .and_then(|repository| repository.branch().ok()?),
-            origin: spelled(&checkout.root),
+            origin: spelled(checkout.recorded_root()),
             repository: Digest::of_parts([
                 machine.nodename().to_bytes(),
                 identity.as_os_str().as_encoded_bytes(),
@@ -163,10 +169,10 @@ impl Submission {
 }
 
 /// Its path would name a file of the worker's.
-pub(super) fn refuse_file_argument(hook: Option<Hook>) -> Result<()> {
+pub fn refuse_file_argument(hook: Option<Hook>) -> Result<()> {
     ensure!(
         !hook.is_some_and(Hook::has_file_argument),
-        "this hook works on one of git's own files, so it runs only where git is; leave out --database"
+        "this hook works on one of git's own files, so it runs only where git is"
     );
     Ok(())
 }
@@ -255,21 +261,13 @@ pub fn submit(
     let (mut holder, mut run, deed) = match earlier {
         Some(run) => (database.clone(), run, "resumed"),
         None => {
-            let header = RunHeader {
-                status: RunStatus::Running,
-                event: session.plan.event.clone(),
-                root: session.setting.checkout.root.clone(),
-                started_at: Moment::now(),
-                finished_at: None,
-                id,
-            };
             let recipe = Some(serde_json::to_string(session.recipe)?);
-            let run = RunRecord {
-                header,
-                jobs: Vec::new(),
-                events: Vec::new(),
+            let run = RunRecord::starting_now(
+                id,
+                &session.plan.event,
+                session.setting.checkout.recorded_root(),
                 recipe,
-            };
+            );
             (database.create_run(&run, submission)?, run, "submitted")
         }
     };

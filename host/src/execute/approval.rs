@@ -32,7 +32,7 @@ impl Task<'_> {
             .flatten()
             .collect::<Vec<_>>()
             .join("; ");
-        run.secrets.mask.hide_in(&mut about);
+        attempt.secrets.mask.hide_in(&mut about);
         let about = inert(&about[..about.floor_char_boundary(1000)]);
         let reason = if about.is_empty() {
             "it waits for approval".to_owned()
@@ -42,6 +42,8 @@ impl Task<'_> {
         (attempt.pause)(Some((self.position, reason)));
         let answer = self.wait_for_answer();
         (attempt.pause)(None);
+        let answer = answer?;
+        let said = answer.in_words();
         let Request {
             wish:
                 Wish::Answer {
@@ -51,22 +53,11 @@ impl Task<'_> {
                 },
             actor,
             ..
-        } = answer?
+        } = answer
         else {
             return Err(Halt::Cancelled);
         };
-        let (action, verdict) = if is_approved {
-            ("approve", "approved")
-        } else {
-            ("reject", "rejected")
-        };
-        let said = format!(
-            "{actor} {verdict} it{}",
-            comment
-                .as_ref()
-                .map(|comment| format!(": {comment}"))
-                .unwrap_or_default()
-        );
+        let action = if is_approved { "approve" } else { "reject" };
         run.ledger
             .unpoisoned()
             .note(Some(&attempt.name), said.clone());

@@ -82,10 +82,10 @@ impl Attempt<'_> {
     /// Only runs with the same root count, so no repository reads another's.
     fn artifacts_of(&self, run: &str, source: &EarlierRun) -> Result<Vec<Artifact>> {
         let (history, root): (Box<dyn Records>, _) = match &self.run.options.away {
-            Some(away) => (Box::new(away.database.clone()), &away.origin),
+            Some(away) => (Box::new(away.database.clone()), away.origin.as_path()),
             None => (
                 Box::new(History::open(&self.run.setting.dirs)?),
-                &self.run.setting.checkout.root,
+                self.run.setting.checkout.recorded_root(),
             ),
         };
         let is_wanted = |job: &JobRecord| {
@@ -101,7 +101,7 @@ impl Attempt<'_> {
         };
         let is_last = run == "last";
         let headers = history.recent(
-            &|run| run.root == *root,
+            &|run| run.root == root,
             if is_last { RUNS_SEARCHED } else { usize::MAX },
         )?;
         let is_meant = |id: &str| is_last || (!run.is_empty() && id.starts_with(run));
@@ -152,7 +152,7 @@ impl Attempt<'_> {
             standing: self.planned.standing,
             has_grants: !self.planned.asks.is_empty(),
             pinned: &self.run.plan.pinned,
-            secrets: self.run.secrets.values().collect(),
+            secrets: self.secrets.values().collect(),
             reserve: &mut self.disk_for_artifacts(),
         };
         let has_succeeded = outcome.status == JobStatus::Success;

@@ -25,6 +25,7 @@ use crate::policy::{Budget, Capabilities, Files, Standing};
 use crate::record::{JobStatus, Moment};
 use crate::repo_path::{self, RepoPath};
 use crate::sandbox::{Brake, Denials, Halt, Output, Stream, Surroundings};
+use crate::secrets::Secrets;
 use crate::text::list;
 use crate::view::{
     Bundle, Dependency, Extent, Handed, Reader, Spelling, Tenancy, Tenant, Tree, find_dependencies,
@@ -58,6 +59,7 @@ pub struct Attempt<'a> {
     pub groups: Vec<Digest>,
     /// Why it cannot run.
     pub fault: Option<String>,
+    pub secrets: Arc<Secrets>,
     pub pause: Box<dyn Fn(Pause) + Send + Sync>,
     /// In a leader, the way to the job.
     pub route: Vec<Hop>,
@@ -96,7 +98,7 @@ impl Attempt<'_> {
         {
             outcome.fail(text.trim());
         }
-        outcome.hide(&self.run.secrets.mask);
+        outcome.hide(&self.secrets.mask);
         outcome.finished_at = Moment::now();
         outcome
     }
@@ -142,7 +144,7 @@ impl Attempt<'_> {
         // No step runs if a later one would lack its secret. A leader runs none that takes one.
         job.all_secrets()
             .filter(|_| self.run.lead.is_none())
-            .try_for_each(|name| self.run.secrets.get(&job.key_of_secret(name)).map(drop))?;
+            .try_for_each(|name| self.secrets.get(&job.key_of_secret(name)).map(drop))?;
         let mut contexts = self.contexts.clone();
         contexts.show_variables(&capabilities.environment);
         contexts.declare(&job.env)?;

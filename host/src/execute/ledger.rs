@@ -7,8 +7,7 @@ use anyhow::{Context, Result};
 
 use super::{Continuation, Lead, Setting};
 use crate::record::{
-    Call, JobRecord, JobStatus, Lineage, Moment, Observer, RunEvent, RunHeader, RunId, RunRecord,
-    RunStatus,
+    Call, JobRecord, JobStatus, Lineage, Moment, Observer, RunEvent, RunId, RunRecord, RunStatus,
 };
 use crate::store::{Claim, Database, Errands, History, Records, Request, Wish};
 use crate::workflow::JobName;
@@ -23,6 +22,8 @@ pub enum Start {
     Detached(Claim, RunRecord),
     /// What did not succeed is run again.
     Resumed(Claim, RunRecord),
+    /// Its server has started again. All that have ended stay as they are.
+    Restarted(Claim, RunRecord),
     /// This worker leads it, from where its last leader stopped.
     Led(Arc<Lead>, RunRecord),
     /// This worker only makes attempts for it.
@@ -33,9 +34,10 @@ impl Start {
     pub fn id(&self) -> Option<&RunId> {
         match self {
             Self::New { id, .. } | Self::Served(_, id) => Some(id),
-            Self::Detached(_, run) | Self::Resumed(_, run) | Self::Led(_, run) => {
-                Some(&run.header.id)
-            }
+            Self::Detached(_, run)
+            | Self::Restarted(_, run)
+            | Self::Resumed(_, run)
+            | Self::Led(_, run) => Some(&run.header.id),
             Self::Unrecorded => None,
         }
     }
@@ -76,25 +78,13 @@ pub struct Ledger {
 impl Ledger {
     pub fn open(start: Start, event: &str, setting: &Setting, observer: Arc<dyn Observer>) -> Self {
         let new = |id, recipe| {
-            let (event, root) = (event.to_owned(), setting.checkout.root.clone());
-            let header = RunHeader {
-                id,
-                status: RunStatus::Running,
-                event,
-                root,
-                started_at: Moment::now(),
-                finished_at: None,
-            };
-            RunRecord {
-                header,
-                jobs: Vec::new(),
-                events: Vec::new(),
-                recipe,
-            }
+            RunRecord::starting_now(id, event, setting.checkout.recorded_root(), recipe)
         };
         let (continuation, lead, database) = match &start {
             Start::New { .. } | Start::Unrecorded => (None, None, None),
-            Start::Detached(..) => (Some(Continuation::Detached), None, None),
+            Start::Detached(..) | Start::Restarted(..) => {
+                (Some(Continuation::Detached), None, None)
+            }
             Start::Resumed(..) => (Some(Continuation::Resumed), None, None),
             Start::Led(lead, _) => (
                 Some(Continuation::Detached),
@@ -114,6 +104,11 @@ impl Ledger {
                 Some(Ok(Some(claim))),
                 record,
                 Some("went on in the background"),
+            ),
+            Start::Restarted(claim, record) => (
+                Some(Ok(Some(claim))),
+                record,
+                Some("went on after a restart"),
             ),
             Start::Resumed(claim, record) => (Some(Ok(Some(claim))), record, Some("resumed")),
         };

@@ -34,7 +34,7 @@ mod variables;
 mod watchdog;
 mod wind_up;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::num::NonZeroUsize;
 use std::sync::atomic::AtomicUsize;
@@ -49,13 +49,15 @@ use tokio_util::sync::CancellationToken;
 use crate::config::Config;
 use crate::dirs::UserDirs;
 use crate::git::Checkout;
-use crate::plan::{Plan, PlannedJob, Subject};
+use crate::plan::{Plan, Subject};
 use crate::policy::Budget;
 use crate::record::{Observer, RunId, RunRecord, RunStatus};
 use crate::sandbox::{Brake, Engine, Family, Halt, process};
 use crate::secrets::Secrets;
 use crate::store::Claim;
+use crate::sync::Unpoisoned;
 use crate::view::{Journal, Undone, Untracked, Verdicts, Workspace, undo_attempts};
+use crate::workflow::Job;
 use ledger::Ledger;
 use progress::{Ending, Frame};
 
@@ -93,6 +95,8 @@ pub struct Options {
     pub away: Option<Away>,
     /// Stands in for signals, in a process that has several runs.
     pub stop: Option<Brake>,
+    /// A fork or an unknown actor has started the run.
+    pub is_a_stranger_s: bool,
 }
 
 /// A job is tried alone: its needs and secrets are made up, and the jobs that it generates are only checked.
@@ -118,13 +122,15 @@ pub enum Trigger {
     #[default]
     ByHand,
     Git,
+    /// `pinfold serve` has started it.
+    Server,
 }
 
 impl Trigger {
     pub fn untracked(self) -> Untracked {
         match self {
             Self::ByHand => Untracked::Shown,
-            Self::Git => Untracked::Hidden,
+            Self::Git | Self::Server => Untracked::Hidden,
         }
     }
 }
@@ -170,7 +176,8 @@ struct Run<'a> {
     options: &'a Options,
     observer: Arc<dyn Observer>,
     ledger: Mutex<Ledger>,
-    secrets: Secrets,
+    /// Only those of the jobs that have their grants.
+    secrets: Mutex<Arc<Secrets>>,
     kept: kept::Kept,
     screenings: Mutex<screen::Screenings>,
     verdicts: Verdicts,
@@ -215,10 +222,19 @@ impl<'a> Run<'a> {
             continuation: ledger.continuation,
             lead: ledger.lead.clone(),
             ledger: ledger.into(),
-            secrets: match &options.rehearsal {
+            secrets: Mutex::new(Arc::new(match &options.rehearsal {
                 Some(rehearsal) => Secrets::of(rehearsal.secrets.clone())?,
-                None => Secrets::load(&granted_secrets(plan, options), checkout, dirs),
-            },
+                None => {
+                    let granted = plan.jobs.iter().filter(|planned| planned.held.is_none());
+                    Secrets::load(
+                        granted
+                            .flat_map(|planned| secrets_of(&planned.job, options))
+                            .collect(),
+                        checkout,
+                        dirs,
+                    )
+                }
+            })),
             slots: Semaphore::new(options.slots().get().min(Semaphore::MAX_PERMITS)),
             kept: Default::default(),
             screenings: Mutex::default(),
@@ -238,6 +254,17 @@ impl<'a> Run<'a> {
             options,
             observer,
         })
+    }
+
+    /// For a job that has come by its grant since the run began.
+    fn unlock_secrets(&self, job: &Job) {
+        let (mut secrets, Setting { checkout, dirs, .. }) =
+            (self.secrets.unpoisoned(), self.setting);
+        let mut names = secrets.names.clone();
+        names.extend(secrets_of(job, self.options));
+        if names != secrets.names {
+            *secrets = Secrets::load(names, checkout, dirs).into();
+        }
     }
 
     fn take_slot(&self, brake: &Brake) -> Result<SemaphorePermit<'_>, Halt> {
@@ -261,17 +288,13 @@ impl<'a> Run<'a> {
 }
 
 /// By the names that they are stored under.
-fn granted_secrets(plan: &Plan, options: &Options) -> BTreeSet<String> {
+fn secrets_of(job: &Job, options: &Options) -> Vec<String> {
     let is_offered = |name: &&String| {
         (options.away.as_ref()).is_none_or(|away| away.ceiling.secrets.contains(name))
     };
-    let granted = plan.jobs.iter().filter(|planned| planned.held.is_none());
-    granted
-        .flat_map(|PlannedJob { job, .. }| {
-            job.all_secrets()
-                .filter(is_offered)
-                .map(|name| job.key_of_secret(name))
-        })
+    job.all_secrets()
+        .filter(is_offered)
+        .map(|name| job.key_of_secret(name))
         .collect()
 }
 

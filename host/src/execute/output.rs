@@ -92,7 +92,7 @@ impl JobOutput {
     ) -> Self {
         let run = attempt.run;
         let channel = |()| Channel {
-            masker: run.secrets.mask.stream(),
+            masker: attempt.secrets.mask.stream(),
             heard: Heard::default(),
             renamer: renamer(attempt, directory, home),
             filter: EscapeFilter::default(),
@@ -108,7 +108,7 @@ impl JobOutput {
             job: attempt.name.clone(),
             observer: Arc::clone(&run.observer),
             streams: run.options.streams,
-            mask: run.secrets.mask.clone(),
+            mask: attempt.secrets.mask.clone(),
             brake: attempt.brake.clone(),
             share: attempt.budget().map(|budget| budget.disk.share()),
             state: Mutex::new(State {

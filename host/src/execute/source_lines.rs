@@ -51,8 +51,7 @@ pub fn quoted(reported: Vec<Reported>, task: &Task<'_>) -> Vec<Finding> {
         for (number, line) in text.lines().enumerate() {
             let mut quote = None;
             while let Some((_, position)) = wanted.next_if(|(wanted, _)| *wanted == number) {
-                let quote =
-                    quote.get_or_insert_with(|| start_of(line, &task.attempt.run.secrets.mask));
+                let quote = quote.get_or_insert_with(|| start_of(line, &task.attempt.secrets.mask));
                 findings[position].source = Some(quote.clone());
             }
         }

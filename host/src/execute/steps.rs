@@ -91,7 +91,7 @@ impl<'a> Course<'a> {
                 .reason
                 .clone()
                 .unwrap_or_else(|| Halt::Cancelled.to_string());
-            self.attempt.run.secrets.mask.hide_in(&mut reason);
+            self.attempt.secrets.mask.hide_in(&mut reason);
             self.contexts.set("failure", json!({ "job": self.attempt.name, "jobs": [self.attempt.name], "step": step, "reason": reason }));
         }
         let mut next = job

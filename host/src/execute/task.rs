@@ -286,7 +286,7 @@ impl<'a> Task<'a> {
                 _ => path.to_owned(),
             }
         };
-        let (kept, mask) = (&self.attempt.run.kept, &self.attempt.run.secrets.mask);
+        let (kept, mask) = (&self.attempt.run.kept, &self.attempt.secrets.mask);
         let mut outputs = Value::Object(exchange.outputs(mask)?);
         mask.hide_in_json(&mut outputs);
         let mut findings = exchange.findings()?;
@@ -329,7 +329,6 @@ fn further_variables(
         variables.insert(
             name.clone(),
             attempt
-                .run
                 .secrets
                 .get(&attempt.planned.job.key_of_secret(name))?
                 .to_owned(),

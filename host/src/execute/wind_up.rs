@@ -172,8 +172,8 @@ impl Attempt<'_> {
             delivery: match self.run.options.trigger {
                 _ if stages => Delivery::ApplyAndStage,
                 _ if plan.is_about_a_commit() => Delivery::ApplyAndShow,
-                Trigger::Git if !is_trusted => Delivery::Wait,
-                Trigger::Git | Trigger::ByHand => Delivery::Apply,
+                Trigger::Git | Trigger::Server if !is_trusted => Delivery::Wait,
+                _ => Delivery::Apply,
             },
             stageable: (self.planned.files.as_deref())
                 .or(self.run.subject.candidates.as_deref())

@@ -3,6 +3,7 @@
 mod changes;
 mod command;
 mod context;
+mod copy;
 mod index;
 mod listing;
 mod object;
@@ -25,6 +26,7 @@ use crate::repo_path::RepoPath;
 pub use changes::{ChangeKind, Changed};
 use command::{Git, fields};
 pub use command::{REPOSITORY_VARIABLES, both, nearest_work_tree, program_outside_repository};
+pub use copy::check_out;
 pub use listing::{Listed, Unstaged, Watch};
 pub use object::Object;
 pub use settings::{HOOKS_PATH, Settings, hooks_path_is_shared};
@@ -35,17 +37,31 @@ pub use snapshot::commit_snapshot;
 pub struct Checkout {
     pub root: PathBuf,
     pub repository: Option<Repository>,
+    /// Present in pinfold's own copy of a commit: the checkout whose trust, secrets and history it has.
+    pub original: Option<Box<Checkout>>,
 }
 
 impl Checkout {
     /// What trust and secrets are kept by: git's common directory, which worktrees share, or
     /// outside git the root.
     pub fn identity(&self) -> PathBuf {
-        crate::dirs::resolve(
-            self.repository
+        let Self {
+            root, repository, ..
+        } = self.owner();
+        dirs::resolve(
+            repository
                 .as_ref()
-                .map_or(&self.root, |repository| &repository.common_dir),
+                .map_or(root, |repository| &repository.common_dir),
         )
+    }
+
+    pub fn owner(&self) -> &Self {
+        self.original.as_deref().unwrap_or(self)
+    }
+
+    /// The root that its runs are listed under.
+    pub fn recorded_root(&self) -> &Path {
+        &self.owner().root
     }
 
     pub fn at(root: &Path) -> Result<Self> {
@@ -54,6 +70,7 @@ impl Checkout {
             .with_context(|| format!("cannot open {}", root.display()))?;
         Ok(Self {
             repository: Repository::around(&root)?,
+            original: None,
             root,
         })
     }

@@ -16,7 +16,7 @@ use crate::text::actor;
 use crate::trust::{Fingerprinter, Stance, Store, Trust};
 use crate::workflow::Contexts;
 
-pub use recipe::Recipe;
+pub use recipe::{Cause, CauseKind, Recipe};
 
 pub struct Session<'a> {
     pub plan: Plan,
@@ -45,6 +45,18 @@ impl<'a> Session<'a> {
         "args": recipe.arguments,
         });
         contexts.set("trigger", trigger);
+        if let Some(cause) = &recipe.cause {
+            contexts.insert("trigger", "type", cause.kind.to_string());
+            contexts.insert("trigger", "actor", cause.actor.as_str());
+            contexts.insert("trigger", "stranger", cause.is_a_stranger);
+            if !cause.payload.is_null() {
+                contexts.insert("trigger", "payload", cause.payload.clone());
+            }
+            if let Some((commit, reference)) = cause.pushed.clone() {
+                contexts.insert("trigger", "commit", commit);
+                contexts.insert("trigger", "ref", reference);
+            }
+        }
         contexts.set("inputs", inputs);
         contexts.set("host", json!({ "os": OS, "arch": ARCH }));
         let repository = setting.checkout.repository.as_ref();
@@ -101,6 +113,18 @@ impl<'a> Session<'a> {
         self.apply_trust(&Store::of(&self.setting.checkout, &self.setting.dirs).load()?)
     }
 
+    /// In place of all trust, for a stranger's run.
+    pub fn hold_for_approval(&mut self) {
+        for planned in self
+            .plan
+            .jobs
+            .iter_mut()
+            .filter(|planned| planned.is_blocked())
+        {
+            planned.held = Some(Hold::Unapproved);
+        }
+    }
+
     pub fn lacks_trust(&self) -> bool {
         self.plan.jobs.iter().any(PlannedJob::is_blocked)
     }
@@ -133,6 +157,8 @@ impl<'a> Session<'a> {
         for planned in jobs.into_iter().chain(handlers) {
             let job = Arc::clone(&planned.job);
             let may_start = self.recipe.trigger == Trigger::ByHand
+                || (self.recipe.cause.as_ref())
+                    .is_some_and(|cause| cause.kind == CauseKind::Manual)
                 || job.on.contains(&self.plan.event)
                 || brought_in.contains(&job.name);
             // One that is skipped matters only for what it brings in.

@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::config::Config;
+use crate::config::{BudgetLimits, Config};
 use crate::execute::{Options, Trigger};
 use crate::formats::Reading;
 use crate::plan::{Choice, Focus};
@@ -33,6 +33,30 @@ pub struct Recipe {
     pub has_chosen_files: bool,
     pub keeps_to_foreground: bool,
     pub skips_cache: bool,
+    /// Present if a server has started it.
+    pub cause: Option<Cause>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum CauseKind {
+    Manual,
+    Schedule,
+    Webhook,
+    Push,
+}
+
+crate::text::display_as_serialized!(CauseKind);
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Cause {
+    pub kind: CauseKind,
+    pub actor: String,
+    /// Null where the inputs are the payload.
+    pub payload: Value,
+    /// For a push: the commit, and the full name of its ref.
+    pub pushed: Option<(String, String)>,
+    pub is_a_stranger: bool,
 }
 
 impl Recipe {
@@ -78,7 +102,16 @@ impl Recipe {
                 .input
                 .as_ref()
                 .map(|input| repo_path::decode(input).into_owned().into()),
-            budget: (self.trigger == Trigger::Git).then(|| Budget::starting_now(config.budget)),
+            budget: match self.trigger {
+                Trigger::ByHand => None,
+                Trigger::Git => Some(Budget::starting_now(config.budget)),
+                // Its jobs may wait for one that waits for approval.
+                Trigger::Server => Some(Budget::starting_now(BudgetLimits {
+                    time: config.serve.time,
+                    ..config.budget
+                })),
+            },
+            is_a_stranger_s: self.cause.as_ref().is_some_and(|cause| cause.is_a_stranger),
             skipped: self.skipped.clone(),
             skips_cache: self.skips_cache,
             ..Options::default()

@@ -59,6 +59,9 @@ impl Index<JobId> for Graph {
 }
 
 impl Graph {
+    pub fn trust(&mut self, job: JobId) {
+        Arc::make_mut(&mut self.members[job.0].planned).trust();
+    }
     pub fn new(hook: Option<Hook>) -> Self {
         Self {
             members: Vec::new(),
@@ -217,14 +220,14 @@ impl Graph {
             priority: job.priority,
             rank: rank.unwrap_or(id),
             pool,
-            queues: job.concurrency.is_some(),
+            queues: job.concurrency.is_some() || planned.is_unapproved(),
             admission: match &planned.held {
                 _ if planned.is_kept => Admission::Restore,
                 Some(Hold::Dropped) => Admission::Keep(JobStatus::DriftDropped),
                 Some(Hold::Skipped(_)) => Admission::Skip,
                 _ if job.condition.is_some() => Admission::Ask,
                 Some(Hold::Blocked(_) | Hold::Lapsed | Hold::Lacking(_)) => Admission::Block,
-                None => Admission::Run,
+                None | Some(Hold::Unapproved) => Admission::Run,
             },
         };
         self.members.push(Member {

@@ -84,6 +84,8 @@ pub enum Hold {
     Lapsed,
     /// Blocked, whatever is granted, until something is fetched.
     Lacking(String),
+    /// A stranger has started the run, so it waits for the operator's word, whatever is trusted.
+    Unapproved,
     /// It stands in for a recorded job that is no longer yielded.
     Dropped,
 }
@@ -92,6 +94,7 @@ impl Hold {
     pub fn reason(&self) -> &str {
         match self {
             Self::Skipped(reason) | Self::Blocked(reason) | Self::Lacking(reason) => reason,
+            Self::Unapproved => "it waits for approval",
             Self::Dropped => "the workflow no longer yields it",
             Self::Lapsed => "it, or what starts it, has changed since you trusted it",
         }
@@ -346,6 +349,10 @@ impl PlannedJob {
         matches!(self.held, Some(Hold::Blocked(_) | Hold::Lapsed))
     }
 
+    pub fn is_unapproved(&self) -> bool {
+        matches!(self.held, Some(Hold::Unapproved))
+    }
+
     pub fn is_lacking(&self) -> bool {
         matches!(self.held, Some(Hold::Lacking(_)))
     }
@@ -356,7 +363,7 @@ impl PlannedJob {
 
     /// Lets it have what it asks for.
     pub fn grant(&mut self) {
-        if self.is_blocked() {
+        if self.is_blocked() || self.is_unapproved() {
             self.held = None;
         }
     }

@@ -25,6 +25,8 @@ pub struct Lineage {
     pub handed: Vec<Handed>,
     /// The position of the step that waits.
     pub awaits_approval: Option<usize>,
+    /// It has been let through the gate of a stranger's run.
+    pub is_approved: bool,
     /// For the run's next leader: the attempts that have used up a retry, and those that were lost.
     pub tries: u32,
     pub losses: u32,

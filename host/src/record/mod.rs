@@ -6,7 +6,7 @@ mod status;
 mod timeline;
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
 
@@ -20,6 +20,7 @@ pub use timeline::RunEvent;
 use crate::digest::Digest;
 use crate::plugin::FETCH_ADVICE;
 use crate::repo_path::RepoPath;
+use crate::text::list;
 use crate::workflow::{JobName, Phase};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -91,7 +92,7 @@ impl RunHeader {
     }
 }
 
-pub fn lossy_path<S: Serializer>(path: &std::path::Path, serializer: S) -> Result<S::Ok, S::Error> {
+pub fn lossy_path<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_str(&path.display())
 }
 
@@ -105,6 +106,37 @@ pub struct RunRecord {
     /// What is needed to plan it again. Only the command line knows its form.
     #[serde(skip)]
     pub recipe: Option<String>,
+}
+
+impl RunRecord {
+    /// With no jobs yet.
+    pub fn starting_now(id: RunId, event: &str, root: &Path, recipe: Option<String>) -> Self {
+        let header = RunHeader {
+            id,
+            status: RunStatus::Running,
+            event: event.to_owned(),
+            root: root.to_owned(),
+            started_at: Moment::now(),
+            finished_at: None,
+        };
+        Self {
+            header,
+            jobs: Vec::new(),
+            events: Vec::new(),
+            recipe,
+        }
+    }
+
+    pub fn position_of(&self, name: &str) -> anyhow::Result<usize> {
+        let names = || self.jobs.iter().map(|job| &job.name);
+        names().position(|own| own.as_str() == name).ok_or_else(|| {
+            anyhow::anyhow!(
+                "run {} has no job `{name}`; its jobs are: {}",
+                self.header.id,
+                list(names())
+            )
+        })
+    }
 }
 
 #[derive(Clone, Debug, Serialize)]

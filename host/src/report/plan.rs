@@ -73,6 +73,7 @@ fn status_of(planned: &PlannedJob) -> JobStatus {
     match planned.held {
         None => JobStatus::Pending,
         Some(Hold::Dropped) => JobStatus::DriftDropped,
+        Some(Hold::Unapproved) => JobStatus::Waiting,
         Some(Hold::Skipped(_)) => JobStatus::Skipped,
         Some(Hold::Blocked(_) | Hold::Lapsed | Hold::Lacking(_)) => JobStatus::Blocked,
     }

@@ -84,3 +84,23 @@ pub fn as_json(source: &SourceFile, problems: &[Problem]) -> Value {
     };
     problems.iter().map(describe).collect()
 }
+
+/// For where there is no room to show the line.
+pub fn first_error(source: &SourceFile, problems: &[Problem]) -> String {
+    let first = problems
+        .iter()
+        .find(|problem| problem.severity == Severity::Error);
+    let describe = |Problem {
+                        span,
+                        message,
+                        help,
+                        ..
+                    }: &Problem| {
+        let (line, column) = source.position(span.start);
+        format!(
+            "{}:{line}:{column}: {message}; {help}",
+            source.name_at(span.start)
+        )
+    };
+    inert(&first.map(describe).unwrap_or_default()).into_owned()
+}

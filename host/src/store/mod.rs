@@ -2,6 +2,7 @@
 //! each attempt that printed anything. Workers keep all of it in PostgreSQL.
 
 mod claim;
+mod deliveries;
 mod logs;
 mod postgres;
 mod queue;
@@ -19,10 +20,11 @@ use rusqlite::{Connection, Transaction, TransactionBehavior};
 use crate::dirs::{self, UserDirs};
 
 pub use claim::Claim;
+pub use deliveries::{Deliveries, Delivery};
 pub use logs::{LogWriter, log_path, run_directory};
 pub use postgres::{
-    Address, Advance, Call, Claimant, Claimed, Database, Entry, Errands, Place, Queued, Stage,
-    Tenure, Tidings,
+    Address, Call, Claimant, Claimed, Database, Entry, Errands, Place, Queued, Stage, Tenure,
+    Tidings,
 };
 pub use queue::Ticket;
 pub use records::Records;

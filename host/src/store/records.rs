@@ -3,12 +3,12 @@
 use anyhow::Result;
 
 use super::retention::{Extent, Removal};
-use super::{Claim, Errands, History, Request, Retention};
+use super::{Claim, Deliveries, Errands, History, Request, Retention};
 use crate::dirs::UserDirs;
 use crate::record::{Artifact, Moment, RunHeader, RunId, RunRecord};
 use crate::units::ByteSize;
 
-pub trait Records: Send {
+pub trait Records: Deliveries + Send {
     /// The newest runs that are wanted, newest first.
     fn recent(&self, is_wanted: &dyn Fn(&RunHeader) -> bool, most: usize)
     -> Result<Vec<RunHeader>>;

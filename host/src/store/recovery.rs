@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::{Claim, Errands, History, Records, Request, Wish};
+use super::{Claim, Errands, History, Records};
 use crate::dirs;
 use crate::record::{JobStatus, Moment, RunEvent, RunId, RunRecord, RunStatus};
 
@@ -41,34 +41,6 @@ impl History {
 }
 
 impl dyn Records {
-    /// Asks the run's process to stop it, or the job at `position`. A run that has none is ended here.
-    pub fn cancel(&mut self, id: &RunId, position: Option<usize>, actor: &str) -> Result<()> {
-        let orphan = if position.is_none() {
-            self.claim(id)?
-        } else {
-            None
-        };
-        let Some((_claim, mut run)) = orphan else {
-            let request = Request {
-                position,
-                wish: Wish::Cancel,
-                actor: actor.to_owned(),
-            };
-            return self.request(id, &request).map(drop);
-        };
-        if matches!(
-            run.header.status,
-            RunStatus::Interrupted | RunStatus::Running
-        ) {
-            self.take_requests(id, &|_| true)?;
-            self.end_without_its_process(
-                &mut run,
-                RunStatus::Cancelled,
-                &format!("{actor} cancelled it"),
-            )?;
-        }
-        Ok(())
-    }
     /// An interrupted run may be resumed, so its jobs that have not started go on waiting. An
     /// attempt that was cut off has no end time, which is how its changes are found later.
     pub fn end_without_its_process(

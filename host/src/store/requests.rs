@@ -1,12 +1,13 @@
 //! What the user asks of a run from another process. It waits here until the run takes it.
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use rusqlite::params;
 use serde::{Deserialize, Serialize};
 
-use super::History;
 use super::read::json_in;
-use crate::record::RunId;
+use super::{History, Records};
+use crate::record::{JobRecord, JobStatus, RunId, RunRecord, RunStatus};
+use crate::text::list;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Request {
@@ -26,6 +27,111 @@ pub enum Wish {
         is_approved: bool,
         comment: Option<String>,
     },
+}
+
+impl Request {
+    pub fn in_words(&self) -> String {
+        let (deed, comment) = match &self.wish {
+            Wish::Cancel => ("cancelled", &None),
+            Wish::Answer {
+                is_approved: true,
+                comment,
+                ..
+            } => ("approved", comment),
+            Wish::Answer { comment, .. } => ("rejected", comment),
+        };
+        let comment = comment.as_ref().map(|comment| format!(": {comment}"));
+        format!("{} {deed} it{}", self.actor, comment.unwrap_or_default())
+    }
+}
+
+impl dyn Records {
+    /// Asks the run's process to stop it, or the job at `position`. A run that has none is ended here.
+    pub fn cancel(&mut self, id: &RunId, position: Option<usize>, actor: &str) -> Result<()> {
+        let orphan = if position.is_none() {
+            self.claim(id)?
+        } else {
+            None
+        };
+        let Some((_claim, mut run)) = orphan else {
+            let request = Request {
+                position,
+                wish: Wish::Cancel,
+                actor: actor.to_owned(),
+            };
+            return self.request(id, &request).map(drop);
+        };
+        if matches!(
+            run.header.status,
+            RunStatus::Interrupted | RunStatus::Running
+        ) {
+            self.take_requests(id, &|_| true)?;
+            self.end_without_its_process(
+                &mut run,
+                RunStatus::Cancelled,
+                &format!("{actor} cancelled it"),
+            )?;
+        }
+        Ok(())
+    }
+    /// `name` may be absent if only one job waits.
+    pub fn answer(
+        &mut self,
+        run: &RunRecord,
+        name: Option<&str>,
+        is_approved: bool,
+        comment: Option<String>,
+        actor: String,
+    ) -> Result<()> {
+        let step_of = |job: &JobRecord| {
+            job.lineage
+                .awaits_approval
+                .filter(|_| job.status == JobStatus::Waiting)
+        };
+        let waiting = run
+            .jobs
+            .iter()
+            .enumerate()
+            .filter(|(_, job)| name.is_none_or(|name| job.name.as_str() == name));
+        let waiting: Vec<_> = waiting
+            .filter_map(|(position, job)| Some((position, step_of(job)?)))
+            .collect();
+        let (position, step) = match (name, waiting.as_slice()) {
+            (Some(_), [first, ..]) | (None, [first]) => *first,
+            (Some(name), []) => {
+                let job = &run.jobs[run.position_of(name)?];
+                bail!(
+                    "{} does not wait for approval: it is {}",
+                    job.name,
+                    job.status
+                )
+            }
+            (None, []) => bail!("no job of run {} waits for approval", run.header.id),
+            (None, _) => bail!(
+                "several jobs wait; name one of: {}",
+                list(
+                    waiting
+                        .iter()
+                        .map(|(position, _)| &run.jobs[*position].name)
+                )
+            ),
+        };
+        let request = Request {
+            position: Some(position),
+            wish: Wish::Answer {
+                step,
+                is_approved,
+                comment,
+            },
+            actor,
+        };
+        ensure!(
+            self.request(&run.header.id, &request)?,
+            "{} has already had its answer",
+            run.jobs[position].name
+        );
+        Ok(())
+    }
 }
 
 impl History {

@@ -37,6 +37,8 @@ const STEPS: [&str; 1] = ["
     CREATE TABLE artifacts (
         run TEXT NOT NULL, digest TEXT NOT NULL, PRIMARY KEY (run, digest)
     ) STRICT, WITHOUT ROWID;
+    CREATE TABLE deliveries (key TEXT PRIMARY KEY, run TEXT NOT NULL, repository TEXT NOT NULL, body TEXT) STRICT;
+    CREATE INDEX open_deliveries ON deliveries (run) WHERE body IS NOT NULL;
 "];
 
 pub fn open(path: &Path) -> Result<Connection> {

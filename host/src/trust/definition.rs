@@ -40,6 +40,7 @@ pub fn of(job: &Job, directory: &Path) -> String {
     let globs = |patterns: &Option<Patterns>| json(&patterns.as_ref().map(Patterns::written));
     key("directory", json(&directory.to_string_lossy()));
     key("on", json(&job.on));
+    key("triggers", json(&job.triggers));
     match job.place {
         Place::Local => key("runs-on", json(&"local")),
         Place::Sandbox(Isolation::Balanced) => {}

@@ -36,6 +36,7 @@ struct Record {
 impl Store {
     pub fn of(checkout: &Checkout, dirs: &UserDirs) -> Self {
         let common_dir = checkout
+            .owner()
             .repository
             .as_ref()
             .map(|repository| &repository.common_dir);

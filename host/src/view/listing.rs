@@ -99,11 +99,6 @@ impl Listing {
         self.insert(path, Version::File { digest, mode }, false);
     }
 
-    /// Whether `path` is listed, or lies behind a link that is.
-    pub fn covers(&self, path: &RepoPath) -> bool {
-        self.0.contains_key(path) || self.is_in_the_way_of(path)
-    }
-
     fn is_in_the_way_of(&self, path: &RepoPath) -> bool {
         let is_no_directory = |listed: &Listed| listed.version != Version::Directory;
         (path.ancestors()).any(|above| self.0.get(above).is_some_and(is_no_directory))

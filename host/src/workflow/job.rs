@@ -48,6 +48,8 @@ pub struct Job {
     pub description: Option<String>,
     pub tags: Vec<String>,
     pub on: Vec<String>,
+    /// What starts those events on a server, in words.
+    pub triggers: Vec<String>,
     /// In the order of their phases.
     pub steps: Vec<Step>,
     pub shell: Shell,
@@ -105,6 +107,7 @@ impl Job {
             name,
             label: None,
             declared: None,
+            triggers: Vec::new(),
             follows: Vec::new(),
             writes_anywhere: false,
             stages_only_selected: false,

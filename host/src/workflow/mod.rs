@@ -17,6 +17,7 @@ mod retries;
 mod script;
 mod selection;
 mod step;
+mod triggers;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -45,6 +46,7 @@ pub use retries::{Backoff, Retries};
 pub use script::Script;
 pub use selection::{FileSource, Selection, WhenEmpty};
 pub use step::{Action, Audit, Builtin, Child, Gate, Phase, PluginCall, RemoteHook, Route, Step};
+pub use triggers::{Push, SIGNING_SECRET, Triggers, Webhook};
 
 use crate::plugin::Plugin;
 
@@ -99,6 +101,7 @@ pub struct EventSettings {
     pub fail_mode: FailMode,
     /// git's hook of the same name does not start it.
     pub is_only_by_hand: bool,
+    pub triggers: Triggers,
     pub handler: Option<JobName>,
 }
 

@@ -90,12 +90,16 @@ impl Progress<'_, '_> {
             } else {
                 0
             };
+            let is_approved = record.lineage.is_approved && planned.is_unapproved();
             self.records.push(record);
             self.states.push(State {
                 position,
                 tries,
                 ..State::default()
             });
+            if is_approved {
+                self.lift_gate(job);
+            }
         }
     }
 

@@ -5,6 +5,7 @@ mod decisions;
 mod dispatch;
 mod endings;
 mod starts;
+mod strangers;
 mod ticket;
 mod waits;
 
@@ -104,6 +105,7 @@ struct Progress<'scope, 'env> {
     tickets: HashMap<JobId, Ticket>,
     /// Those whose ticket is not the first yet.
     queued: BTreeSet<JobId>,
+    unapproved: BTreeSet<JobId>,
     was_interrupted: bool,
     cancelled_because: Option<String>,
 }
@@ -181,6 +183,7 @@ impl<'scope, 'env> Progress<'scope, 'env> {
             background: Vec::new(),
             tickets: HashMap::new(),
             queued: BTreeSet::new(),
+            unapproved: BTreeSet::new(),
             was_interrupted: false,
             cancelled_because: None,
             run,
@@ -235,6 +238,7 @@ impl<'scope, 'env> Progress<'scope, 'env> {
             let mut events = Vec::new();
             if tick <= Instant::now() {
                 (events, tick) = (self.cancellations(), Instant::now() + TICK);
+                events.extend(self.approvals());
             }
             events.extend(self.ended_waits());
             if !events.is_empty() {

@@ -15,6 +15,7 @@ use crate::policy::variables_of_the_user;
 use crate::repo_path::RepoPath;
 use crate::sandbox::{Brake, Halt, STACK};
 use crate::schedule::{Admission, JobId};
+use crate::sync::Unpoisoned;
 use crate::view::Handed;
 use crate::workflow::{Contexts, Through};
 
@@ -62,10 +63,12 @@ impl<'scope> Progress<'scope, '_> {
         };
         let mut contexts = self.contexts_of(job);
         if condition.mentions("env") {
-            contexts.show_variables(&variables_of_the_user(
-                &planned.job,
-                &self.run.plan.withheld,
-            ));
+            if !planned.is_unapproved() {
+                contexts.show_variables(&variables_of_the_user(
+                    &planned.job,
+                    &self.run.plan.withheld,
+                ));
+            }
             // Without its grant, the verdict would tell other jobs about the user's variables. And a
             // value that cannot be filled in is for the attempt to report.
             if is_held || contexts.declare(&planned.job.env).is_err() {
@@ -140,6 +143,7 @@ impl<'scope> Progress<'scope, '_> {
                 Vec::new()
             },
             assignment: None,
+            secrets: self.run.secrets.unpoisoned().clone(),
             run: self.run,
             frame: self.frame,
             planned: Arc::clone(planned),

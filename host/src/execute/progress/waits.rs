@@ -28,6 +28,9 @@ impl Progress<'_, '_> {
 
     /// A job that cannot join its group is started only to fail.
     pub(super) fn queue(&mut self, job: JobId) -> Event {
+        if self.graph[job].planned.is_unapproved() {
+            return self.await_approval(job);
+        }
         let definition = std::sync::Arc::clone(&self.graph[job].planned.job);
         match definition
             .concurrency
@@ -68,6 +71,7 @@ impl Progress<'_, '_> {
         // An untrusted repository's groups are its own, so it can cancel and starve no other's jobs.
         let owner = match &self.run.options.away {
             _ if planned.standing == Standing::Trusted => Default::default(),
+            _ if self.run.options.is_a_stranger_s => self.run.id.0.clone().into(),
             Some(away) => away.repository.to_string().into(),
             None => setting.checkout.identity(),
         };
@@ -114,12 +118,9 @@ impl Progress<'_, '_> {
             })
         };
         let requests = self.run.ledger.unpoisoned().take_cancellations(is_ours);
-        let asked = requests.into_iter().map(|request| {
-            (
-                request.position.and_then(job_at),
-                format!("{} cancelled it", request.actor),
-            )
-        });
+        let asked = requests
+            .into_iter()
+            .map(|request| (request.position.and_then(job_at), request.in_words()));
         let superseded = self
             .tickets
             .iter()

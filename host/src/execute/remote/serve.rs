@@ -123,6 +123,7 @@ impl Crew<'_> {
             job,
             ..PlannedJob::stand_in(order.name.clone(), false)
         };
+        run.unlock_secrets(&planned.job);
         let pauses = Arc::clone(assignment);
         let attempt = Attempt {
             run,
@@ -141,6 +142,7 @@ impl Crew<'_> {
             groups: Vec::new(),
             pause: Box::new(move |pause| pauses.pause(pause)),
             route: Vec::new(),
+            secrets: run.secrets.unpoisoned().clone(),
             assignment: Some(Arc::clone(assignment)),
             fault,
         };

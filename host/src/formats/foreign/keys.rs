@@ -100,4 +100,3 @@ impl Fields<'_> {
 pub const OWN_DISPLAY: &str = "pinfold shows runs in its own way";
 pub const NO_TERMINAL: &str = "a job never gets the terminal, which it could use against you";
 pub const OTHER_VERSION: &str = "that is a version of the other tool";
-pub const NO_TRIGGER: &str = "start this workflow with `pinfold run`";

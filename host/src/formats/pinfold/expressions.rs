@@ -250,7 +250,9 @@ impl<'a> Vocabulary<'a> {
             "trigger" => unknown(
                 1,
                 "trigger field",
-                vec!["type", "event", "actor", "payload", "args"],
+                vec![
+                    "type", "event", "actor", "payload", "args", "ref", "commit", "stranger",
+                ],
                 "",
             ),
             "vars" => None,

@@ -15,7 +15,9 @@ mod retries;
 mod sandbox;
 mod selection;
 mod step;
+mod triggers;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Origin;
@@ -54,7 +56,7 @@ pub(super) fn lower(
     root.fields(|fields| {
         let (jobs, mut handlers) = (fields.get("jobs"), Handlers::new());
         let events = fields.get("events").into_iter().flat_map(Item::entries);
-        let events = events.map(|item| event(item, &mut handlers)).collect();
+        let events: BTreeMap<_, _> = events.map(|item| event(item, &mut handlers)).collect();
         let defaults = Defaults {
             granting_command,
             ..defaults(fields, origin)
@@ -68,7 +70,13 @@ pub(super) fn lower(
             defaults: defaults.into(),
             origin,
         };
-        let drafts = jobs.map(|jobs| lower_jobs(jobs, &file)).unwrap_or_default();
+        let mut drafts = jobs.map(|jobs| lower_jobs(jobs, &file)).unwrap_or_default();
+        for Draft { job, .. } in &mut drafts {
+            let of_events = job.on.iter().filter_map(|event| events.get(event));
+            job.triggers = of_events
+                .flat_map(|event| event.triggers.described())
+                .collect();
+        }
         Workflow {
             name: fields.get("name").and_then(Item::scalar),
             description: fields.get("description").and_then(Item::scalar),
@@ -206,6 +214,7 @@ fn event(item: Item<'_>, handlers: &mut Handlers) -> (String, EventSettings) {
     let settings = item.fields(|fields| EventSettings {
         mode: fields.get("mode").and_then(|mode| mode.choice(MODES)),
         conditions: conditions::read(fields),
+        triggers: triggers::read(item, fields),
         is_only_by_hand: fields.get("hook").and_then(Item::flag) == Some(false),
         handler: handler(fields, handlers),
         fail_mode: fields

@@ -1,12 +1,13 @@
-//! The two pages, each put together from parts that stand alone.
+//! The pages, each put together from parts that stand alone.
 //!
 //! The templates escape whatever is spliced into them. Ids and classes never come from a
-//! repository, and the pages have no script: anchors, `<details>` and CSS do all the work.
+//! repository, and only the live page has a script: anchors, `<details>` and CSS do the rest.
 
 mod block;
 mod card;
 mod graph;
 mod lines;
+pub mod live;
 mod output;
 mod overview;
 mod page;
@@ -14,7 +15,7 @@ mod panel;
 mod results;
 mod timeline;
 
-use maud::html;
+use maud::{Markup, html};
 
 use super::timing::Timing;
 use super::verdict::Verdict;
@@ -38,6 +39,16 @@ pub fn of_workflow(diagram: &Diagram) -> String {
 }
 
 pub fn of_run(dirs: &UserDirs, run: &RunRecord) -> String {
+    let (header, sections) = parts_of_run(dirs, run);
+    let status = Verdict::of_run(run.header.status).word;
+    page::document(
+        &format!("run {}: {status}", run.header.id),
+        &header,
+        &sections,
+    )
+}
+
+fn parts_of_run(dirs: &UserDirs, run: &RunRecord) -> (Markup, [Section; 7]) {
     let diagram = Diagram::of_run(run);
     let timing = Timing::of(run, &diagram);
     let logs = logs::excerpts(dirs, run);
@@ -59,7 +70,5 @@ pub fn of_run(dirs: &UserDirs, run: &RunRecord) -> String {
         Section::new("denials", "Denials", by_job(results::denials)),
         Section::new("jobs", "Jobs and logs", panels),
     ];
-    let status = Verdict::of_run(run.header.status).word;
-    let title = format!("{}: {status}", diagram.title);
-    page::document(&title, &overview::header(run, &diagram, &timing), &sections)
+    (overview::header(run, &diagram, &timing), sections)
 }

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use crate::picture::verdict::Verdict;
 use crate::picture::{Diagram, label};
 
-const STYLE: &str = concat!(
+pub const STYLE: &str = concat!(
     include_str!("page.css"),
     include_str!("graph.css"),
     include_str!("timeline.css"),
@@ -28,42 +28,53 @@ impl Section {
     }
 }
 
-/// Allows the one style sheet, and nothing else.
-fn security_policy() -> String {
-    let digest = STANDARD.encode(Sha256::digest(STYLE));
-    format!("default-src 'none'; style-src 'sha256-{digest}'; base-uri 'none'; form-action 'none'")
+/// As a security policy names a style sheet or a script.
+pub fn source_of(text: &str) -> String {
+    format!("'sha256-{}'", STANDARD.encode(Sha256::digest(text)))
 }
 
 pub fn document(title: &str, header: &Markup, sections: &[Section]) -> String {
-    let sections = || sections.iter().filter(|section| !section.body.0.is_empty());
+    let policy = format!(
+        "default-src 'none'; style-src {}; base-uri 'none'; form-action 'none'",
+        source_of(STYLE)
+    );
+    frame(title, &policy, STYLE, &body(header, sections))
+}
+
+pub fn frame(title: &str, policy: &str, style: &str, body: &Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
             head {
                 meta charset="utf-8";
-                meta http-equiv="Content-Security-Policy" content=(security_policy());
+                meta http-equiv="Content-Security-Policy" content=(policy);
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 title { (title) " · pinfold" }
-                style { (PreEscaped(STYLE)) }
+                style { (PreEscaped(style)) }
             }
-            body {
-                header { (header) }
-                nav #contents aria-label="Sections" {
-                    @for section in sections() { a href={ "#" (section.id) } { (section.heading) } }
-                }
-                main {
-                    @for section in sections() {
-                        section id=(section.id) {
-                            h2 { (section.heading) }
-                            a.skip href="#contents" { "Back to the sections" }
-                            (section.body)
-                        }
-                    }
-                }
-            }
+            body { (body) }
         }
     };
     page.into_string() + "\n"
+}
+
+pub fn body(header: &Markup, sections: &[Section]) -> Markup {
+    let sections = || sections.iter().filter(|section| !section.body.0.is_empty());
+    html! {
+        header { (header) }
+        nav #contents aria-label="Sections" {
+            @for section in sections() { a href={ "#" (section.id) } { (section.heading) } }
+        }
+        main {
+            @for section in sections() {
+                section id=(section.id) {
+                    h2 { (section.heading) }
+                    a.skip href="#contents" { "Back to the sections" }
+                    (section.body)
+                }
+            }
+        }
+    }
 }
 
 pub fn panel_id(node: usize) -> String {

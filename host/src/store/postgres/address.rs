@@ -72,10 +72,6 @@ impl Address {
             config,
         })
     }
-
-    pub fn password(&self) -> Option<&[u8]> {
-        self.config.get_password()
-    }
 }
 
 /// A certificate is always checked, so the three modes that insist on TLS are one.

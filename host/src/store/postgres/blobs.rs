@@ -26,7 +26,7 @@ struct Load(Vec<String>, Vec<i32>, Vec<i64>, Vec<Vec<u8>>, usize);
 impl Database {
     /// Where downloads go.
     pub fn depot(&self) -> Result<Depot> {
-        Depot::of(&self.server.dirs)
+        Depot::of(&self.downloads.dirs)
     }
 
     fn check_size(&self, bytes: u64) -> Result<()> {

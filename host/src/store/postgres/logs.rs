@@ -59,9 +59,9 @@ impl Database {
 
     /// Brings the files at [`log_path`] up to date.
     pub(super) fn copy_logs(&self, run: &RunRecord, wanted: Option<usize>) -> Result<()> {
-        let (dirs, id) = (&self.server.dirs, &run.header.id);
+        let (dirs, id) = (&self.downloads.dirs, &run.header.id);
         dirs::create_private(&run_directory(dirs, id))?;
-        let mut offsets = self.server.copied.unpoisoned();
+        let mut offsets = self.downloads.copied.unpoisoned();
         for (position, job) in run.jobs.iter().enumerate() {
             for attempt in (1..=job.attempts).filter(|_| wanted.is_none_or(|one| one == position)) {
                 offsets.entry((position, attempt)).or_default();

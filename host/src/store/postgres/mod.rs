@@ -6,6 +6,7 @@
 mod address;
 mod blobs;
 mod connection;
+mod deliveries;
 mod logs;
 mod queue;
 mod records;
@@ -22,9 +23,10 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use tempfile::TempDir;
 use tokio_postgres::Row;
 
-use crate::dirs::UserDirs;
+use crate::dirs::{self, UserDirs};
 use crate::record::{Moment, RunId};
 use crate::sync::Unpoisoned;
 use crate::units::ByteSize;
@@ -33,7 +35,6 @@ use connection::{Connection, Parameters, is_passing};
 
 pub use address::Address;
 pub use queue::{Claimant, Claimed, Queued, Stage, Tidings};
-pub use records::Advance;
 pub use save::{Entry, Errands};
 pub use tenure::Tenure;
 pub use tickets::Place;
@@ -46,20 +47,28 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 pub struct Database {
     server: Arc<Server>,
     pool: Arc<Pool>,
+    downloads: Arc<Downloads>,
     /// What lets it write a run.
     tenure: Option<Arc<Tenure>>,
 }
 
 struct Server {
     address: Address,
-    /// What is downloaded goes below its state directory.
-    dirs: UserDirs,
+
     transfer: ByteSize,
-    /// How far the logs of the run that a command is about have been copied there.
-    copied: Mutex<BTreeMap<AttemptId, u64>>,
+
     outages: AtomicU64,
     is_down: AtomicBool,
     tell: fn(&str),
+}
+
+struct Downloads {
+    /// They go below its state directory.
+    dirs: UserDirs,
+    /// How far the logs of one run have been copied there.
+    copied: Mutex<BTreeMap<AttemptId, u64>>,
+    /// Present if that directory is to go.
+    _scratch: Option<TempDir>,
 }
 
 #[derive(Default)]
@@ -93,13 +102,16 @@ impl Database {
         schema::migrate(&mut connection).context("cannot use the database")?;
         let database = Self {
             server: Arc::new(Server {
-                copied: Mutex::default(),
                 outages: AtomicU64::new(0),
                 is_down: AtomicBool::new(false),
                 address,
-                dirs,
                 transfer,
                 tell,
+            }),
+            downloads: Arc::new(Downloads {
+                dirs,
+                copied: Mutex::default(),
+                _scratch: None,
             }),
             pool: Arc::default(),
             tenure: None,
@@ -122,6 +134,25 @@ impl Database {
             pool: Arc::default(),
             ..self.clone()
         }
+    }
+
+    /// For looking at one run. What is downloaded goes with the last clone.
+    pub fn for_reading(&self) -> Result<Self> {
+        let own = &self.downloads.dirs;
+        dirs::create_private(&own.cache.join("tmp"))?;
+        let scratch = tempfile::tempdir_in(own.cache.join("tmp"))?;
+        let dirs = UserDirs {
+            state: scratch.path().to_owned(),
+            ..own.clone()
+        };
+        Ok(Self {
+            downloads: Arc::new(Downloads {
+                dirs,
+                copied: Mutex::default(),
+                _scratch: Some(scratch),
+            }),
+            ..self.clone()
+        })
     }
 
     /// It grows whenever a statement's fate is unknown.

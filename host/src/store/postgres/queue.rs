@@ -37,7 +37,7 @@ pub struct Claimed {
     pub position: usize,
     pub attempt: u32,
     pub submission: Digest,
-    pub has_effects: bool,
+
     pub body: String,
 }
 
@@ -99,7 +99,7 @@ fn claimed_in(row: &Row) -> Result<Claimed> {
         position: number_in(row, 2)?,
         attempt: number_in(row, 3)?,
         submission: digest_in(row, 4)?,
-        has_effects: row.try_get(5)?,
+
         body: row.try_get(6)?,
     })
 }

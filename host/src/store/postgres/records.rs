@@ -206,7 +206,7 @@ impl Records for Database {
     }
 
     fn dirs(&self) -> &UserDirs {
-        &self.server.dirs
+        &self.downloads.dirs
     }
 
     fn fetch_logs(&self, run: &RunRecord, position: Option<usize>) -> Result<()> {

@@ -63,6 +63,11 @@ const STEPS: [&str; 1] = [r#"
         run text COLLATE "C" NOT NULL, made_at timestamptz NOT NULL DEFAULT now(), digests text[] NOT NULL
     );
     CREATE INDEX holdings_by_run ON holdings (run);
+    CREATE TABLE deliveries (
+        key text COLLATE "C" PRIMARY KEY, id bigint GENERATED ALWAYS AS IDENTITY, run text COLLATE "C" NOT NULL,
+        repository text NOT NULL, body text, server text, lease_until timestamptz NOT NULL DEFAULT '-infinity'
+    );
+    CREATE INDEX open_deliveries ON deliveries (run) WHERE body IS NOT NULL;
 "#];
 
 /// The first key of pinfold's advisory locks. The second is 0 for the schema, and 1 for blobs.

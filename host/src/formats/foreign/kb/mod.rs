@@ -5,10 +5,11 @@ mod plugins;
 mod step;
 
 use super::jobs::Jobs;
-use super::keys::{NO_TRIGGER, OWN_DISPLAY};
+use super::keys::OWN_DISPLAY;
 use super::table::{At, Table, text_node};
 use crate::formats::node::{Fields, Item, Node};
 use crate::formats::sources::Sources;
+use crate::workflow::{MANUAL, SIGNING_SECRET};
 use expressions::{Names, StepOwners};
 use plugins::Plugins;
 
@@ -20,12 +21,16 @@ pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, sources: &Sources<'_>) -> T
         fields.get("version");
         fields.get("$schema");
         fields.pass_over(&["phases"], OWN_DISPLAY);
-        fields.get("on").inspect(|on| triggers(*on));
+
         let span = &root.node.span;
         let mut top = Table::at(span)
             .with("name", fields.literal("name"))
             .with("description", fields.literal("description"));
         top.set("isolation", fields.get("isolation"));
+        top.set(
+            "events",
+            Table::at(span).with(MANUAL, fields.get("on").map(triggers)),
+        );
         let listed: Vec<_> = fields
             .get("jobs")
             .into_iter()
@@ -66,16 +71,38 @@ pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, sources: &Sources<'_>) -> T
 }
 
 /// A workflow can always be started by hand.
-fn triggers(on: Item<'_>) {
+fn triggers(on: Item<'_>) -> Table {
     on.keys(|fields| {
         fields.get("manual");
-        let others = ["push", "webhook", "schedule"].map(|key| fields.get(key));
-        others
-            .into_iter()
-            .flatten()
-            .filter(|item| item.as_switch() != Some(false))
-            .for_each(|item| item.has_no_effect(NO_TRIGGER));
+        let keys = [("cron", "cron"), ("timezone", "timezone")];
+        let mut event = (fields.get("schedule"))
+            .map_or_else(|| Table::at(on.key_span), |item| renamed(item, &keys));
+        event.turn_on("push", fields.is_on("push"));
+        match fields.get("webhook") {
+            Some(item) if item.is_table() => event.set(
+                "webhook",
+                Node::from(item.keys(|fields| webhook(item, fields))),
+            ),
+            item => event.turn_on("webhook", item.and_then(Item::switch) == Some(true)),
+        }
+        event
+    })
+}
+
+fn webhook(item: Item<'_>, fields: &mut Fields<'_>) -> Table {
+    let secret = fields.get("secret").and_then(|secret| {
+        let text = secret.scalar()?;
+        let inner = text.trim().strip_prefix("${{").and_then(|rest| rest.strip_suffix("}}"));
+        let name = inner.and_then(|inner| Some(inner.trim().split_once('.')?.1.to_owned()));
+        if name.is_none() {
+            secret.has_no_effect(&format!("whoever reads this file could sign with it; `pinfold secret set {SIGNING_SECRET}` keeps the key"));
+        }
+        Some(At(&secret.node.span, name?))
     });
+    Table::at(item.key_span)
+        .with("path", fields.get("path"))
+        .with("secret", secret)
+        .with("headers", fields.get("headers"))
 }
 
 /// With each key under pinfold's name for it.

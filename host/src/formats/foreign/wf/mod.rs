@@ -5,7 +5,7 @@ mod variables;
 use std::collections::BTreeSet;
 
 use super::jobs::{Jobs, run_of};
-use super::keys::NO_TRIGGER;
+
 use super::script::{literal, work_in};
 use super::table::{At, Live, Table, escaped};
 use crate::formats::node::{Fields, Item, Value};
@@ -14,7 +14,7 @@ use variables::Variables;
 pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>) -> Table {
     root.keys(|fields| {
         fields.pass_over(&["tags"], "pinfold does not tag runs");
-        fields.pass_over(&["triggers"], NO_TRIGGER);
+        fields.pass_over(&["triggers"], "wf does not fire them either; `pinfold import` gives a file that can have `cron` and `webhook`");
         let tasks: Vec<_> = fields
             .get("tasks")
             .into_iter()
