@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use crate::dirs::UserDirs;
-use crate::policy::Ceiling;
+use crate::policy::{Ceiling, HostPattern};
 use crate::store::Retention;
 use crate::text;
 use crate::trust::Stance;
@@ -19,7 +19,8 @@ use crate::units::{ByteSize, TimeSpan};
 pub struct Config {
     pub compile: CompileLimits,
     pub fetch: FetchSettings,
-    pub cache: CacheLimits,
+    pub install: InstallSettings,
+pub cache: CacheLimits,
     pub budget: BudgetLimits,
     pub trust: TrustSettings,
     pub history: Retention,
@@ -180,6 +181,17 @@ impl Default for FetchSettings {
             plain_http: Vec::new(),
         }
     }
+}
+
+/// The package indexes, where the user's other settings are not to count.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct InstallSettings {
+ pub python: Option<String>,
+ pub node: Option<String>,
+ pub rust: Option<String>,
+ /// Those that an index sends its clients on to.
+ pub hosts: Vec<HostPattern>,
 }
 
 impl Config {

@@ -14,6 +14,7 @@ mod formats;
 mod git;
 mod hooks;
 mod launch;
+mod packages;
 mod picture;
 mod plan;
 mod plugin;

@@ -2,14 +2,16 @@
 
 use anyhow::{Context, Result};
 
-use super::{Exit, fetch, project};
+use super::validate::unfetched;
+use super::{Exit, compile, fetch, project};
 use crate::dirs::UserDirs;
 use crate::formats::{self, FILE_NAME};
 use crate::git::{Checkout, Repository};
 use crate::hooks::{Installation, Site};
 use crate::report::Console;
 use crate::sandbox::{Engine, Own, Program};
-use crate::workflow::Hook;
+use crate::text::list;
+use crate::workflow::{FETCH_ADVICE, Hook};
 
 #[derive(clap::Args)]
 pub struct InstallArguments {
@@ -49,7 +51,7 @@ pub fn install(arguments: &InstallArguments) -> Result<Exit> {
             Engine::ahead(&dirs)?,
         );
         for own in [Own::Shell, Own::Checks] {
-            let _ = fetch::compile(&Program::Own(own), &engine);
+            let _ = compile::compile(&Program::Own(own), &engine);
         }
         return report(&done, "installed", arguments.json);
     }
@@ -61,8 +63,14 @@ pub fn install(arguments: &InstallArguments) -> Result<Exit> {
         )
     };
     let found = project::hook_file()?.with_context(missing)?;
-    let reading = formats::read(&found.path(), found.name, &found.root)?;
-    project::announce(&reading, &found.root);
+    let read = || formats::read(&found.path(), found.name.clone(), &found.root);
+let mut reading = read()?;
+project::announce(&reading, &found.root);
+// First, since a fetched hook may be on a further one of git's.
+if reading.workflow.is_some() && !unfetched(&reading).is_empty() && !arguments.json && fetch::offer()? {
+ reading = read()?;
+}
+let lacking = unfetched(&reading);
     let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
@@ -76,9 +84,10 @@ pub fn install(arguments: &InstallArguments) -> Result<Exit> {
     done.notes.extend(hooks.is_empty().then(|| {
         "no job is on a git hook; give one `on = \"pre-commit\"`, and install again".to_owned()
     }));
-    // So that no hook waits for it. What fails here is reported by the job that needs it.
+    done.notes.extend((!lacking.is_empty()).then(|| format!("not fetched: {}; {FETCH_ADVICE}, and then install again", list(&lacking))));
+// So that no hook waits for it. What fails here is reported by the job that needs it.
     let setting = project::setting(&found.root)?;
-    let _ = fetch::compile_for(&workflow, &setting, &Engine::ahead(&dirs)?);
+    let _ = compile::compile_for(&workflow, &setting, &Engine::ahead(&dirs)?);
     report(&done, "installed", arguments.json)
 }
 

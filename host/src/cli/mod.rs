@@ -3,6 +3,7 @@
 mod apply;
 mod artifacts;
 mod background;
+mod compile;
 mod control;
 mod database;
 mod doctor;
@@ -20,7 +21,6 @@ mod logs;
 mod plugin;
 mod project;
 mod prune;
-
 mod resume;
 mod run;
 mod runs;
@@ -70,7 +70,7 @@ enum Command {
     Validate(validate::Arguments),
     /// Draw the workflow without running anything
     Graph(graph::Arguments),
-    /// Download the workflow's plugins, pin them in pinfold.lock, and compile ahead
+    /// Download and pin the workflow's plugins and hooks, build their environments, and compile ahead
     Fetch(fetch::Arguments),
     /// Write, build, test, inspect and publish plugins
     #[command(subcommand)]

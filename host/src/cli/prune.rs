@@ -10,6 +10,7 @@ use super::database::DatabaseArgument;
 use super::{Exit, project};
 use crate::config::Config;
 use crate::dirs::UserDirs;
+use crate::packages;
 use crate::plugin::Cache;
 use crate::record::RunStatus;
 use crate::report::Console;
@@ -25,7 +26,7 @@ pub struct Arguments {
     /// Remove this repository's runs but the newest N
     #[arg(long, value_name = "N")]
     keep: Option<usize>,
-    /// Apply those to every repository; alone, remove every run
+    /// Apply those to every repository; alone, remove every run and every hook's environment
     #[arg(long)]
     all: bool,
     /// Say what would go, and remove nothing
@@ -63,7 +64,9 @@ pub fn prune(arguments: &Arguments) -> Result<Exit> {
     runs.retain(|run| candidates.contains(&run.id.0));
     let cache = Cache::of(&dirs);
     let plugins = cache.unused();
-    if !arguments.dry_run {
+    let removes_all = arguments.all && arguments.keep.is_none() && arguments.older_than.is_none();
+let hooks = packages::Cache::of(&dirs).prune(removes_all, arguments.dry_run)?;
+if !arguments.dry_run {
         plugins
             .iter()
             .try_for_each(|plugin| cache.remove(plugin.sha256))?;
@@ -72,7 +75,7 @@ pub fn prune(arguments: &Arguments) -> Result<Exit> {
     }
     if arguments.json {
         Console::json(
-            &json!({ "removed": runs, "plugins": plugins, "dry_run": arguments.dry_run }),
+            &json!({ "removed": runs, "plugins": plugins, "hooks": hooks, "dry_run": arguments.dry_run }),
         );
     } else {
         let megabytes = runs.iter().map(|run| run.bytes).sum::<u64>() as f64 / 1e6;
@@ -85,7 +88,11 @@ pub fn prune(arguments: &Arguments) -> Result<Exit> {
             "{verb} {} ({megabytes:.1} MB)",
             count(runs.len(), "run")
         ));
-        if !plugins.is_empty() {
+        if !hooks.is_empty() {
+ let megabytes = hooks.iter().map(|one| one.bytes).sum::<u64>() as f64 / 1e6;
+ Console::Stdout.say(&format!("{verb} {} of the hooks' clones and environments ({megabytes:.1} MB)", hooks.len()));
+}
+if !plugins.is_empty() {
             let plugins = count(plugins.len(), "fetched plugin");
             Console::Stdout.say(&format!(
                 "{verb} {plugins} that nothing has used for 30 days"

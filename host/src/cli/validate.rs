@@ -7,9 +7,10 @@ use serde_json::json;
 
 use super::Exit;
 use super::project::{self, FileArgument};
+use crate::formats::Reading;
 use crate::report::{Console, problems};
-use crate::text::count;
-use crate::workflow::{Action, Workflow};
+use crate::text::{count, inert};
+use crate::workflow::Workflow;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -23,7 +24,7 @@ pub struct Arguments {
 pub fn validate(arguments: &Arguments) -> Result<Exit> {
     let (reading, root) = arguments.file.read()?;
     project::announce(&reading, &root);
-    let unfetched = reading.workflow.as_ref().map(unfetched).unwrap_or_default();
+    let unfetched = unfetched(&reading);
     let (file, is_valid) = (reading.source.name.clone(), reading.workflow.is_some());
     if arguments.json {
         let jobs = reading.workflow.iter().flat_map(|workflow| &workflow.jobs);
@@ -44,23 +45,18 @@ pub fn validate(arguments: &Arguments) -> Result<Exit> {
         ));
         unfetched
             .iter()
-            .for_each(|origin| Console::Stdout.say(&format!("not fetched: {origin}")));
+            .for_each(|origin| Console::Stdout.say(&format!("not fetched: {}", inert(origin))));
     }
     Ok(if is_valid { Exit::SUCCESS } else { Exit::USAGE })
 }
 
-fn unfetched(workflow: &Workflow) -> BTreeSet<String> {
-    let hooks = workflow
-        .jobs
-        .iter()
-        .flat_map(|job| job.actions())
-        .filter_map(Action::hook);
-    let plugins = workflow
-        .plugins()
-        .into_iter()
-        .filter(|plugin| plugin.is_unfetched());
-    hooks
-        .map(|hook| hook.origin.clone())
-        .chain(plugins.map(|plugin| plugin.source.to_string()))
-        .collect()
+pub fn unfetched(reading: &Reading) -> BTreeSet<String> {
+ let remotes = reading.remotes.iter().filter(|(_, is_fetched)| !**is_fetched);
+ let jobs = reading.workflow.iter().flat_map(|workflow| &workflow.jobs);
+ let installs = jobs.flat_map(|job| job.installs()).filter(|install| install.is_unfetched() && install.remote.is_some() == install.source.is_some());
+ let plugins = reading.workflow.iter().flat_map(Workflow::plugins).filter(|plugin| plugin.is_unfetched());
+ (remotes.map(|(remote, _)| remote.to_string()))
+ .chain(installs.map(ToString::to_string))
+ .chain(plugins.map(|plugin| plugin.source.to_string()))
+ .collect()
 }

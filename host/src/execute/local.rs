@@ -9,7 +9,7 @@ use anyhow::Context;
 
 use super::exchange::Exchange;
 use super::invocation::{batches, run_batches};
-use super::relay::Relays;
+use crate::sandbox::Relays;
 use super::task::Task;
 use crate::git::{REPOSITORY_VARIABLES, program_outside_repository};
 use crate::record::RunId;
@@ -69,14 +69,15 @@ impl LocalJob<'_> {
         {
             command.env_remove(name);
         }
-        let exchanged =
+        let search_path = declared.get("PATH").cloned().or_else(|| std::env::var("PATH").ok()).unwrap_or_default();
+let exchanged =
             Exchange::FILES.map(|(name, file)| (name, stage.exchange.directory().join(file)));
         command
             .current_dir(self.0.directory())
             .env("PWD", self.0.directory());
         command
             .envs(declared)
-            .envs(further)
+            .envs(further).envs(attempt.planned.job.install.iter().flat_map(|install| install.variables(&search_path)))
             .envs(exchanged)
             .env("TMPDIR", stage.exchange.tmp())
             .env(Family::MARKER, marker);

@@ -20,7 +20,6 @@ mod offspring;
 mod outcome;
 mod output;
 mod progress;
-mod relay;
 mod remote;
 mod results;
 mod screen;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::attempt::{Attempt, Stage};
 use super::invocation::{batches, run_batches};
-use super::relay::Relays;
+use crate::sandbox::Relays;
 use super::task::Task;
 use super::variables::{Places, variables};
 use super::wind_up::Site;

@@ -69,7 +69,7 @@ fn read(
         origin: Origin {
             root: None,
             shelf: None,
-            manifests: Manifests::Checked,
+            packages: None, manifests: Manifests::Checked,
             allowance: &Allowance::default(),
             callers: &[],
             caller: None,

@@ -7,23 +7,24 @@ mod json_tree;
 mod node;
 mod pinfold;
 mod plugin_project;
+mod remotes;
 mod sources;
 mod toml_text;
 mod toml_tree;
 mod yaml_tree;
 
 use std::cell::Cell;
-
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::dirs;
+use crate::{dirs, packages};
 use crate::plugin::Shelf;
 use crate::repo_path::RepoPath;
 use crate::text::shell_word;
 use crate::units::ByteSize;
-use crate::workflow::{Problem, Problems, SourceFile, Workflow};
+use crate::workflow::{Problem, Problems, Remote, SourceFile, Workflow};
 use sources::{Sources, bytes_of};
 
 pub use dialect::{Dialect, Found, find, find_for_hooks, hook_files_in};
@@ -41,6 +42,8 @@ pub struct Reading {
     /// Absent if any of the problems is an error.
     pub workflow: Option<Workflow>,
     pub dialect: Dialect,
+/// The other repositories that it names, each with whether it is fetched.
+pub remotes: BTreeMap<Remote, bool>,
     /// What another tool's file has been translated into.
     translation: Option<node::Node>,
 }
@@ -59,6 +62,8 @@ struct Origin<'a> {
     root: Option<&'a Path>,
     /// Absent where no plugins may be declared.
     shelf: Option<&'a Shelf<'a>>,
+/// Absent where nothing may be installed.
+packages: Option<&'a packages::Shelf<'a>>,
     manifests: Manifests,
     allowance: &'a Allowance,
     /// The child workflows on the way to this file, and itself if it is one.
@@ -101,9 +106,10 @@ pub fn read(path: &Path, name: String, root: &Path) -> Result<Reading> {
 }
 
 pub fn read_with(path: &Path, name: String, root: &Path, manifests: Manifests) -> Result<Reading> {
-    let origin = Origin {
+    let packages = packages::Shelf::at(root, manifests == Manifests::Ignored);
+let origin = Origin {
         root: Some(root),
-        shelf: Some(&Shelf::at(root)),
+        shelf: Some(&Shelf::at(root)), packages: Some(&packages),
         manifests,
         allowance: &Allowance::default(),
         callers: &[],
@@ -124,7 +130,7 @@ pub fn read_with(path: &Path, name: String, root: &Path, manifests: Manifests) -
             name.clone(),
             origin,
         )?;
-        anyhow::Ok(Reading { path, ..reading })
+        anyhow::Ok(Reading { path, remotes: packages.remotes(), ..reading })
     };
     read().with_context(|| format!("cannot read {name}"))
 }
@@ -153,7 +159,7 @@ fn read_source(
             let dialect = Dialect::of(path, tree.as_ref())?;
             (
                 dialect,
-                tree.map(|tree| foreign::translate(dialect, tree, &mut sources, origin.allowance)),
+                tree.map(|tree| foreign::translate(dialect, tree, &mut sources, origin)),
             )
         }
     };
@@ -176,7 +182,7 @@ fn read_source(
         )
     });
     Ok(Reading {
-        path: PathBuf::new(),
+        path: PathBuf::new(), remotes: BTreeMap::new(),
         workflow: workflow.filter(|_| !problems.has_errors()),
         problems: problems.in_file_order(),
         translation: tree.filter(|_| is_foreign),

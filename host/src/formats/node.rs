@@ -40,7 +40,11 @@ impl Node {
         }
     }
 
-    pub fn get(&self, key: &str) -> Option<&Self> {
+    pub fn entries_mut(&mut self) -> &mut [Entry] {
+ match &mut self.value { Value::Table(entries) => entries, _ => &mut [] }
+}
+
+pub fn get(&self, key: &str) -> Option<&Self> {
         self.entries()
             .iter()
             .find(|entry| entry.key == key)

@@ -2,10 +2,10 @@
 
 use std::env;
 use std::ffi::OsStr;
-use std::io::Write;
+use std::io::{Read, Write};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 use std::thread;
 
 use anyhow::{Context, Result, bail};
@@ -90,7 +90,38 @@ impl Git {
         self
     }
 
-    pub fn input(&mut self, input: Vec<u8>) -> &mut Self {
+    /// For a repository that is not the user's. It reads no config, so no attribute can name a filter.
+pub fn without_config(directory: &Path, arguments: &[&str]) -> Self {
+ let mut git = Self::without_hooks(directory, arguments);
+ git.apart().env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1");
+ git
+}
+
+/// Forgets the repository that pinfold was started for.
+pub fn apart(&mut self) -> &mut Self {
+ for name in REPOSITORY_VARIABLES {
+  self.command.env_remove(name);
+ }
+ self
+}
+
+/// Lets Ctrl-C stop it, and ssh ask at the terminal.
+pub fn in_foreground(&mut self) -> &mut Self {
+ self.command.process_group(rustix::process::getpgrp().as_raw_nonzero().get());
+ self
+}
+
+/// Nothing if it has more to say than `limit` bytes.
+pub fn output_within(&mut self, limit: u64) -> Result<Option<Vec<u8>>> {
+ let (mut child, mut stdout) = (self.start()?, Vec::new());
+ if let Some(pipe) = child.stdout.take() {
+  pipe.take(limit + 1).read_to_end(&mut stdout)?;
+ }
+ let output = Output { stdout, ..child.wait_with_output()? };
+ (output.stdout.len() as u64 <= limit).then(|| self.succeeded(output)).transpose()
+}
+
+pub fn input(&mut self, input: Vec<u8>) -> &mut Self {
         self.input = input;
         self
     }
@@ -127,7 +158,7 @@ impl Git {
         Ok(output.stdout)
     }
 
-    fn run(&mut self) -> Result<Output> {
+    fn start(&mut self) -> Result<Child> {
         let stdin = if self.input.is_empty() {
             Stdio::null()
         } else {
@@ -139,7 +170,11 @@ impl Git {
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .spawn();
-        let mut child = started.context("cannot start git; is it installed and on PATH?")?;
+        started.context("cannot start git; is it installed and on PATH?")
+}
+
+fn run(&mut self) -> Result<Output> {
+let mut child = self.start()?;
         thread::scope(|scope| {
             if let Some(mut stdin) = child.stdin.take() {
                 // If git stops reading, its exit status tells why.
@@ -156,6 +191,17 @@ pub fn nearest_work_tree(directory: &Path) -> Option<&Path> {
     let has_git =
         |ancestor: &&Path| ancestor.join(".git").is_file() || ancestor.join(".git/HEAD").exists();
     directory.ancestors().find(has_git)
+}
+
+/// git's common directory for the work tree that holds `root`, found without starting git.
+pub fn common_directory_of(root: &Path) -> Option<PathBuf> {
+    let own = nearest_work_tree(root)?.join(".git");
+    let Ok(pointer) = std::fs::read_to_string(&own) else {
+        return Some(crate::dirs::resolve(&own));
+    };
+    let own = own.parent()?.join(pointer.strip_prefix("gitdir:")?.trim());
+    let common = std::fs::read_to_string(own.join("commondir")).unwrap_or_default();
+    Some(crate::dirs::resolve(&own.join(common.trim())))
 }
 
 /// Finds `name` on `PATH`, passing over entries that the repository at `directory` could have filled.

@@ -16,13 +16,7 @@ pub fn check_out(
     (commit, reference): (&str, &str),
     directory: &Path,
 ) -> Result<()> {
-    // With no config, the files' attributes can name no filter to run.
-    let git = |arguments: &[&str]| {
-        let mut git = Git::without_hooks(directory, arguments);
-        git.env("GIT_CONFIG_GLOBAL", "/dev/null")
-            .env("GIT_CONFIG_NOSYSTEM", "1");
-        git
-    };
+    let git = |arguments: &[&str]| Git::without_config(directory, arguments);
     let format = if commit.len() == 64 {
         "--object-format=sha256"
     } else {

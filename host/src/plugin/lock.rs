@@ -27,6 +27,8 @@ pub struct Lock {
     version: i64,
     #[serde(default, rename = "plugin", skip_serializing_if = "Vec::is_empty")]
     plugins: Vec<Entry>,
+#[serde(default, rename = "repository", skip_serializing_if = "Vec::is_empty")]
+repositories: Vec<Cloned>,
     #[serde(flatten)]
     other_kinds: toml::Table,
 }
@@ -41,6 +43,16 @@ struct Entry {
     /// The workflow files that name it. Several may share a root, and so a lock file.
     #[serde(default)]
     used_by: BTreeSet<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+struct Cloned {
+ repo: String,
+ rev: String,
+ commit: String,
+ #[serde(default)]
+ used_by: BTreeSet<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
@@ -82,7 +94,7 @@ impl Default for Lock {
     fn default() -> Self {
         Self {
             version: VERSION,
-            plugins: Vec::new(),
+            plugins: Vec::new(), repositories: Vec::new(),
             other_kinds: toml::Table::new(),
         }
     }
@@ -184,7 +196,26 @@ impl Lock {
         self.plugins = entries;
     }
 
-    pub fn save(&self, root: &Path) -> Result<()> {
+    pub fn commit_of(&self, address: &str, revision: &str) -> Option<&str> {
+ let mut entries = self.repositories.iter();
+ Some(&entries.find(|entry| entry.repo == address && entry.rev == revision)?.commit)
+}
+
+pub fn record_commit(&mut self, file: &str, (address, revision): (&str, &str), commit: &str) {
+ let earlier = self.repositories.extract_if(.., |entry| entry.repo == address && entry.rev == revision);
+ let used_by = earlier.flat_map(|entry| entry.used_by).chain([file.to_owned()]).collect();
+ self.repositories.push(Cloned { repo: address.to_owned(), rev: revision.to_owned(), commit: commit.to_owned(), used_by });
+ self.repositories.sort();
+}
+
+/// `is_used` says of an address and a revision whether `file` still names them.
+pub fn drop_unused_commits(&mut self, file: &str, is_used: impl Fn(&str, &str) -> bool) {
+ self.repositories.retain_mut(|entry| {
+  is_used(&entry.repo, &entry.rev) || !entry.used_by.remove(file) || !entry.used_by.is_empty()
+ });
+}
+
+pub fn save(&self, root: &Path) -> Result<()> {
         let text = HEADING.to_owned() + &toml::to_string(self)?;
         dirs::replace_shared_file(&root.join(FILE_NAME), text.as_bytes())
             .with_context(|| format!("cannot write {FILE_NAME}"))

@@ -31,8 +31,6 @@ pub use reference::Reference;
 pub use schema::{Key, Schema};
 pub use shelf::Shelf;
 
-/// Ends the reason of each job that is blocked for want of a download.
-pub const FETCH_ADVICE: &str = "run `pinfold fetch`";
 
 #[derive(Debug)]
 pub struct Plugin {

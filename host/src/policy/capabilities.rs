@@ -12,7 +12,7 @@ use super::{Files, Network};
 use crate::dirs::{self, UserDirs};
 use crate::repo_path::RepoPath;
 use crate::units::{ByteSize, TimeSpan};
-use crate::workflow::{Isolation, Job, Place};
+use crate::workflow::{Install, Isolation, Job, Place};
 
 #[derive(Clone, Debug)]
 pub struct Capabilities {
@@ -44,9 +44,11 @@ pub struct Limits {
 }
 
 impl Limits {
-    pub fn of(job: &Job) -> Self {
+    pub fn of_profile(isolation: Isolation) -> Self { Profile::of(isolation).limits }
+
+pub fn of(job: &Job) -> Self {
         let default = match job.place {
-            Place::Sandbox(isolation) => Profile::of(isolation).limits,
+            Place::Sandbox(isolation) => Self::of_profile(isolation),
             Place::Local => Self {
                 time: Profile::of(Isolation::Relaxed).limits.time,
                 ..Self::default()
@@ -103,8 +105,7 @@ impl Capabilities {
             },
             environment: Vec::new(),
             shown: Vec::new(),
-            readable: Vec::new(),
-            writable: Vec::new(),
+            readable: job.install.iter().flat_map(Install::directories).collect(), writable: Vec::new(),
             limits: Limits::of(job),
         };
         if profile.files == Files::WorkTree {

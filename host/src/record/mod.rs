@@ -18,7 +18,7 @@ pub use status::{JobStatus, RunStatus};
 pub use timeline::RunEvent;
 
 use crate::digest::Digest;
-use crate::plugin::FETCH_ADVICE;
+use crate::workflow::FETCH_ADVICE;
 use crate::repo_path::RepoPath;
 use crate::text::list;
 use crate::workflow::{JobName, Phase};

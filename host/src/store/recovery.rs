@@ -40,7 +40,7 @@ impl History {
     }
 }
 
-impl dyn Records {
+impl dyn Records + '_ {
     /// An interrupted run may be resumed, so its jobs that have not started go on waiting. An
     /// attempt that was cut off has no end time, which is how its changes are found later.
     pub fn end_without_its_process(

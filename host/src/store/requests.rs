@@ -45,7 +45,7 @@ impl Request {
     }
 }
 
-impl dyn Records {
+impl dyn Records + '_ {
     /// Asks the run's process to stop it, or the job at `position`. A run that has none is ended here.
     pub fn cancel(&mut self, id: &RunId, position: Option<usize>, actor: &str) -> Result<()> {
         let orphan = if position.is_none() {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{
-    Action, Artifacts, Builtin, Cell, Child, Conditions, Defaults, Expression, MANUAL, Patterns,
+    Action, Artifacts, Builtin, Cell, Child, Conditions, Defaults, Expression, Install, MANUAL, Patterns,
     Platforms, Retries, Selection, Span, Step, Template, Variables,
 };
 use crate::plugin::Plugin;
@@ -53,6 +53,7 @@ pub struct Job {
     /// In the order of their phases.
     pub steps: Vec<Step>,
     pub shell: Shell,
+pub install: Option<Install>,
     pub place: Place,
     pub allow: Allow,
     pub secrets: Vec<String>,
@@ -120,7 +121,7 @@ impl Job {
             on: vec![MANUAL.to_owned()],
             steps,
             place: Place::Sandbox(Isolation::default()),
-            shell: Shell::default(),
+            shell: Shell::default(), install: None,
             allow: Allow::default(),
             secrets: Vec::new(),
             limits: LimitRequest::default(),
@@ -214,7 +215,13 @@ impl Job {
             .collect()
     }
 
-    /// Its one step, if the job is sandboxed and nothing else about it needs a view or a close watch.
+    /// Its own, and those of the workflows that it calls.
+pub fn installs(&self) -> Vec<&Install> {
+ let called = self.children().flat_map(|child| &child.workflow.jobs);
+ self.install.iter().chain(called.flat_map(|job| job.installs())).collect()
+}
+
+/// Its one step, if the job is sandboxed and nothing else about it needs a view or a close watch.
     pub fn plain_step(&self) -> Option<&Step> {
         let ([step], Place::Sandbox(_), limits) = (self.steps.as_slice(), self.place, self.limits)
         else {

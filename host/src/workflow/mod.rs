@@ -6,6 +6,7 @@ mod expression;
 mod graph;
 mod hook;
 mod inputs;
+mod install;
 mod job;
 mod link;
 mod matrix;
@@ -45,6 +46,7 @@ pub use regexes::{Regex, Regexes};
 pub use retries::{Backoff, Retries};
 pub use script::Script;
 pub use selection::{FileSource, Selection, WhenEmpty};
+pub use install::{FETCH_ADVICE, Install, Language, Remote};
 pub use step::{Action, Audit, Builtin, Child, Gate, Phase, PluginCall, RemoteHook, Route, Step};
 pub use triggers::{Push, SIGNING_SECRET, Triggers, Webhook};
 

@@ -89,7 +89,7 @@ pub enum Action {
     Approval(Structure),
     Gate(Gate),
     Audit(Audit),
-    /// A hook that another repository defines, or that needs packages.
+    /// A pre-commit hook that cannot run, mostly since its repository is not fetched.
     Hook(RemoteHook),
 }
 
@@ -114,8 +114,8 @@ impl Audit {
 #[derive(Clone, Debug)]
 pub struct RemoteHook {
     pub id: String,
-    /// What must be fetched for it, as the user is told.
-    pub origin: String,
+    /// Why it cannot run.
+    pub lack: String,
     pub with: Structure,
 }
 
@@ -272,7 +272,7 @@ impl fmt::Display for Action {
             Self::Builtin(builtin) => write!(formatter, "builtin:{}", builtin.id),
             Self::Approval(_) => formatter.write_str("builtin:approval"),
             Self::Audit(audit) => write!(formatter, "builtin:{}", audit.id()),
-            Self::Hook(hook) => write!(formatter, "hook:{} of {}", hook.id, hook.origin),
+            Self::Hook(hook) => write!(formatter, "hook:{}", hook.id),
             Self::Gate(_) => formatter.write_str("builtin:gate"),
             Self::Child(child) => write!(formatter, "workflow:{}", child.path),
         }

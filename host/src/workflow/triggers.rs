@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::str::FromStr;
 
 use croner::parser::{CronParser, Seconds, Year};
-use croner::{Cron, JobType};
+use croner::{Cron, JobType, Weekday};
 use globset::GlobMatcher;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -89,7 +89,7 @@ impl Triggers {
     pub fn due(&self, after: Timestamp, now: Timestamp) -> impl Iterator<Item = String> {
         let zone = self.zone.clone().unwrap_or(TimeZone::UTC);
         self.schedules.iter().filter_map(move |Schedule(cron)| {
-            let times = cron.iter_after(after.to_zoned(zone.clone()));
+            let times = cron.iter_after(after.to_zoned_datetime(zone.clone()));
             let last = times
                 .take_while(|time| time.timestamp() <= now)
                 .filter(|time| time.timestamp() > after)
@@ -124,8 +124,9 @@ impl FromStr for Schedule {
         let is_meant = |day| {
             let date = start.date().saturating_add(jiff::Span::new().days(day));
             let (year, month, day) = (date.year().into(), date.month() as u32, date.day() as u32);
-            cron.pattern.month_match(month).unwrap_or(false)
-                && cron.pattern.day_match(year, month, day).unwrap_or(false)
+            let weekday = Weekday::from_days_from_sunday(date.weekday().to_sunday_zero_offset() as u32);
+cron.pattern.month_match(month).unwrap_or(false)
+                && cron.pattern.day_match(year, month, day, weekday).unwrap_or(false)
         };
         match days.any(is_meant) {
             true => Ok(Self(cron)),

@@ -1,6 +1,5 @@
 //! `pinfold graph` and `pinfold show --html`, as read by Graphviz and by Chromium.
 
-mod browser;
 mod formats;
 mod graphviz;
 mod pages;

@@ -2,7 +2,7 @@
 
 use rustix::process::Signal;
 
-use super::browser::Browser;
+use crate::support::browser::Browser;
 use super::page_of_run;
 use crate::support::{Project, assert_has};
 

@@ -1,6 +1,6 @@
 //! A page can be read: in both colour schemes, by keyboard, and at 300 jobs.
 
-use super::browser::{Browser, ENTER, TAB};
+use crate::support::browser::{Browser, ENTER, TAB};
 use super::pages::small_run;
 use super::{draw, page_of_run, varied_project};
 use crate::support::{Project, assert_has};

@@ -1,6 +1,6 @@
 //! Whatever a repository writes is only text on a page, and a page loads and runs nothing.
 
-use super::browser::Browser;
+use crate::support::browser::Browser;
 use super::{HOSTILE_NAMES, draw, hostile_project, page_of_run, shown, varied_project};
 use crate::support::{assert_has, serve};
 

@@ -1,5 +1,6 @@
 //! A throwaway user with a throwaway repository, and the means to check what pinfold does there.
 
+pub mod browser;
 mod hooks;
 mod postgres;
 mod process;

@@ -50,3 +50,8 @@ pub fn postgres_tool(name: &str) -> PathBuf {
         .canonicalize()
         .unwrap()
 }
+
+/// Wheels, and one package for npm.
+pub fn hook_packages() -> PathBuf {
+    PREPARED.join("test-tools/packages")
+}

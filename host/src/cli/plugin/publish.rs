@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::module_file;
 use crate::cli::Exit;
-use crate::cli::fetch::compile_module;
+use crate::cli::compile::compile_module;
 use crate::config::Config;
 use crate::dirs::UserDirs;
 use crate::plugin::remote::{self, Client, Credentials, Publication};

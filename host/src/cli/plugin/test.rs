@@ -155,7 +155,7 @@ impl Bench {
         let setting = Setting {
             checkout: Checkout {
                 root: root.clone(),
-                repository: None,
+                repository: None, original: None,
             },
             dirs: self.dirs.clone(),
             config: self.config.clone(),

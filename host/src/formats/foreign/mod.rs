@@ -18,7 +18,7 @@ mod wf;
 
 use super::node::{Item, Node};
 use super::sources::Sources;
-use super::{Allowance, Dialect};
+use super::{Dialect, Origin};
 
 pub use husky::translate as translate_husky;
 
@@ -27,22 +27,23 @@ pub fn translate(
     dialect: Dialect,
     tree: Node,
     sources: &mut Sources<'_>,
-    allowance: &Allowance,
+    origin: Origin<'_>,
 ) -> Node {
-    let tree = match dialect {
-        Dialect::Pinfold | Dialect::Husky => return tree,
-        Dialect::Lefthook => lefthook::with_layers(tree, sources),
+    let mut remotes = Vec::new();
+let tree = match dialect {
+Dialect::Pinfold => return pre_commit::with_hooks_defined(tree, sources, origin),
+Dialect::Husky => return tree, Dialect::Lefthook => lefthook::with_layers(tree, sources, origin, &mut remotes),
         Dialect::Daft => daft::with_layers(tree, sources),
         Dialect::KbLabs => kb::with_plugins(tree, sources),
         Dialect::PreCommit | Dialect::Wf => tree,
     };
     let root = Item::root(&tree, &sources.source.text, sources.problems);
-    let jobs = jobs::Jobs::new(allowance, sources.problems);
+    let jobs = jobs::Jobs::new(origin.allowance, sources.problems);
     let workflow = match dialect {
-        Dialect::Lefthook => lefthook::translate(root, jobs, sources),
+        Dialect::Lefthook => lefthook::translate(root, jobs, sources, &remotes),
         Dialect::Daft => daft::translate(root, jobs),
         Dialect::KbLabs => kb::translate(root, jobs, sources),
-        Dialect::PreCommit => pre_commit::translate(root, jobs),
+        Dialect::PreCommit => pre_commit::translate(root, jobs, origin),
         _ => wf::translate(root, jobs),
     };
     workflow.into()

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::expressions::Vocabulary;
 use super::step::{StepReader, identifier};
 use super::{
-    File, artifacts, child, conditions, control, matrix, on_change, retries, sandbox, secrets,
+    File, artifacts, child, conditions, control, install, matrix, on_change, retries, sandbox, secrets,
     selection, target, warn_of_misspelt_hook,
 };
 use crate::formats::node::{Fields, Item, Value};
@@ -89,7 +89,8 @@ fn lower_one(
             .get("shell")
             .and_then(|item| sandbox::shell(item, &job))
             .unwrap_or_default();
-        job.register = fields.get("register").and_then(identifier);
+        job.install = fields.get("install").and_then(|item| install::read(item, job.place, file));
+job.register = fields.get("register").and_then(identifier);
         read_scheduling(&mut job, fields, &mut vocabulary.mentions);
         selection::read_into(&mut job, item, fields, file.origin.allowance);
         job.label = fields.get("label").and_then(label);

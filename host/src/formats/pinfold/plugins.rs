@@ -9,7 +9,8 @@ use super::{File, path_below_root, plain_text};
 use crate::digest::Digest;
 use crate::formats::node::{Item, suggestion};
 use crate::formats::{Manifests, Origin};
-use crate::plugin::{FETCH_ADVICE, Handler, Key, Plugin, Presence, Source, parse_digest};
+use crate::plugin::{Handler, Key, Plugin, Presence, Source, parse_digest};
+use crate::workflow::FETCH_ADVICE;
 use crate::policy::names_variable;
 use crate::workflow::{Job, PluginCall, Structure};
 

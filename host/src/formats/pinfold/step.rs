@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::expressions::Vocabulary;
 use super::plugins::CallReader;
-use super::{File, builtin, child, control, hook, path_below_root, sandbox, secrets};
+use super::{File, builtin, child, control, install, path_below_root, sandbox, secrets};
 use crate::formats::node::{Fields, Item, Value};
 use crate::text::list;
 use crate::workflow::{Action, Audit, Job, JobName, Mention, Phase, Script, Span, Step};
@@ -109,7 +109,10 @@ impl StepReader<'_, '_> {
             let written = ["run", "wasm", "uses"]
                 .into_iter()
                 .find_map(|key| fields.get(key));
-            if written.is_none() {
+            if action.as_ref().is_some_and(|action| action.hook().is_some()) {
+ item.error("a hook cannot be a step", "make it a job of its own");
+}
+if written.is_none() {
                 item.error("this step has nothing to run", ACTION_HELP);
             }
             let step = Step {
@@ -216,7 +219,7 @@ impl StepReader<'_, '_> {
             .unwrap_or_default();
         match written.split_once(':') {
             Some(("builtin", id)) => builtin::read(id, table, uses, with).map(Action::Builtin),
-            Some(("hook", id)) => hook::read(id, table, uses, with).map(Action::Hook),
+            Some(("hook", id)) => install::hook(id, table, (uses, with), self.file).map(Action::Hook),
             Some(("workflow", path)) => {
                 let variables = self.vocabulary.env.iter().flat_map(|table| table.keys());
                 let caller = child::Caller {

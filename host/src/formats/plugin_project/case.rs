@@ -183,7 +183,7 @@ fn job(
         origin: Origin {
             root: None,
             shelf: None,
-            manifests: Manifests::WithoutWants,
+            packages: None, manifests: Manifests::WithoutWants,
             allowance: &Allowance::default(),
             callers: &[],
             caller: None,

@@ -1,12 +1,15 @@
 //! A lefthook job's command line: its templates, and the files that they stand for.
 
+use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::Settings;
 use crate::formats::foreign::script::{ARGS, files_after, fill_in, literal, quoted};
 use crate::formats::node::Item;
+use crate::packages::Fetched;
+use crate::workflow::Remote;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FileList {
@@ -69,19 +72,30 @@ impl Settings<'_> {
         Command { script, files }
     }
 
-    /// The command that starts a script, without its arguments. A local script takes the place of
-    /// a shared one.
-    pub fn starting(&self, script: &str, event: &str, runner: Option<String>) -> String {
-        let [shared, local] = &self
-            .script_directories
-            .clone()
-            .map(|directory| Path::new(&directory).join(event).join(script));
+    fn places_of(&self, script: &str, event: &str) -> [PathBuf; 2] {
+ self.script_directories.clone().map(|directory| Path::new(&directory).join(event).join(script))
+}
+
+/// The remote that has a script which this repository lacks.
+pub fn remote_with(&self, script: &str, event: &str) -> Option<&(Remote, Fetched)> {
+ let is_here = self.places_of(script, event).iter().any(|path| self.sources.has(path));
+ self.remotes.iter().rfind(|(_, fetched)| !is_here && fetched.script(event, script).is_some())
+}
+
+/// The command that starts a script, without its arguments. A local script takes the place of
+/// a shared one.
+pub fn starting(&self, script: &str, event: &str, runner: Option<String>) -> String {
+ if let Some((file, path)) = self.remote_with(script, event).and_then(|(_, fetched)| fetched.script(event, script)) {
+  let runner = runner.or_else(|| interpreter_of(file)).unwrap_or_default();
+  return format!("{runner} \"$PINFOLD_SOURCE\"/{}", quoted(&path.to_string_lossy())).trim_start().to_owned();
+ }
+ let [shared, local] = &self.places_of(script, event);
         let path = if self.sources.has(local) {
             local
         } else {
             shared
         };
-        let runner = runner.or_else(|| self.interpreter_of(path));
+        let runner = runner.or_else(|| interpreter_of(self.sources.open(path).ok()??));
         runner
             .into_iter()
             .chain([quoted(&path.to_string_lossy())])
@@ -89,9 +103,10 @@ impl Settings<'_> {
             .join(" ")
     }
 
-    /// For a script that is not executable. lefthook would change its mode.
-    fn interpreter_of(&self, script: &Path) -> Option<String> {
-        let file = self.sources.open(script).ok()??;
+    }
+
+/// For a script that is not executable. lefthook would change its mode.
+fn interpreter_of(file: File) -> Option<String> {
         if file.metadata().ok()?.permissions().mode() & 0o100 != 0 {
             return None;
         }
@@ -105,6 +120,4 @@ impl Settings<'_> {
             .skip_while(|word| word.ends_with("/env") || *word == "-S")
             .map(quoted)
             .collect();
-        Some(words.join(" "))
-    }
-}
+        Some(words.join(" ")) }

@@ -176,7 +176,10 @@ impl Reader<'_, '_> {
         rest.set("timeout", fields.literal("timeout"));
         rest.set("fail-text", fields.literal("fail_text"));
         let (stages, is_script) = (fields.is_on("stage_fixed"), script.is_some());
-        let (text, written) = self.command_line(script, fields, &job)?;
+        if let Some((remote, _)) = script.as_ref().and_then(|(script, _)| self.settings.remote_with(script, self.event)) {
+ rest.set("install", Table::at(&job.span).with("repo", remote.address.as_str()).with("rev", remote.revision.as_str()));
+}
+let (text, written) = self.command_line(script, fields, &job)?;
         let Command { script, files } = self.settings.command(&text, name, written);
         job.set("on", self.event);
         let mut prelude = self.settings.prelude.clone();
@@ -263,7 +266,7 @@ impl Reader<'_, '_> {
                     item,
                 ))
             }
-            (None, None) if self.settings.has_remotes => {
+            (None, None) if self.settings.lacks_remotes => {
                 problems.warning(
                     &job.span,
                     "this job has nothing to run",

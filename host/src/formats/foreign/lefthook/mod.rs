@@ -14,7 +14,8 @@ use super::script::sourcing;
 use super::table::Table;
 use crate::formats::node::{Fields, Item};
 use crate::formats::sources::Sources;
-use crate::workflow::{Hook, Mode};
+use crate::workflow::{Hook, Mode, Remote};
+use crate::packages::Fetched;
 use job::{Reader, Scope, mode_of};
 
 pub use layers::with_layers;
@@ -38,13 +39,14 @@ struct Settings<'a> {
     flavour: Flavour,
     prelude: String,
     /// They may supply what a job here lacks.
-    has_remotes: bool,
+    lacks_remotes: bool,
+remotes: &'a [(Remote, Fetched)],
 }
 
-pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, sources: &Sources<'_>) -> Table {
+pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, sources: &Sources<'_>, remotes: &[(Remote, Fetched)]) -> Table {
     let mut hooks = Vec::new();
     let settings = root.fields_or(
-        |fields| settings(fields, sources),
+        |fields| settings(fields, sources, remotes),
         |item, known| match JOB_LISTS.iter().any(|key| item.peek(key).is_some())
             || Hook::named(item.key).is_some()
         {
@@ -69,7 +71,7 @@ pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, sources: &Sources<'_>) -> T
     jobs.finish(Table::at(&root.node.span).with("on-change", "pass"))
 }
 
-fn settings<'a>(fields: &mut Fields<'_>, sources: &'a Sources<'a>) -> Settings<'a> {
+fn settings<'a>(fields: &mut Fields<'_>, sources: &'a Sources<'a>, remotes: &'a [(Remote, Fetched)]) -> Settings<'a> {
     fields.get("extends");
     fields.get("$schema");
     fields.pass_over(&["output", "skip_output", "colors", "no_tty"], OWN_DISPLAY);
@@ -85,22 +87,7 @@ fn settings<'a>(fields: &mut Fields<'_>, sources: &'a Sources<'a>) -> Settings<'
         "it is about lefthook's own git hooks",
     );
     fields.pass_over(&["ai"], "pinfold writes no settings for coding agents");
-    let remotes: Vec<_> = fields
-        .each("remotes")
-        .chain(fields.each("remote"))
-        .collect();
-    for remote in &remotes {
-        let address = remote
-            .peek("git_url")
-            .and_then(Item::scalar)
-            .unwrap_or_default();
-        let message = format!("the remote {address} is not fetched, so its jobs do not run");
-        remote.problems.warning(
-            &remote.node.span,
-            message,
-            "copy its files here, and name them in `extends`",
-        );
-    }
+    let listed = fields.each("remotes").chain(fields.each("remote")).count();
     let templates = fields.get("templates").into_iter().flat_map(Item::entries);
     let matchers = [
         ("gobwas", Flavour::Flat),
@@ -120,7 +107,7 @@ fn settings<'a>(fields: &mut Fields<'_>, sources: &'a Sources<'a>) -> Settings<'
             .and_then(|item| item.choice(&matchers))
             .unwrap_or(Flavour::Flat),
         prelude: sourcing(fields.get("rc")),
-        has_remotes: !remotes.is_empty(),
+        lacks_remotes: listed > remotes.len(), remotes,
         sources,
     }
 }

@@ -4,7 +4,8 @@ use super::filters::{Names, Types};
 use super::{Repository, known};
 use crate::formats::foreign::script::{literal, quoted};
 use crate::formats::foreign::table::{Table, text_node};
-use crate::formats::node::{Fields, Item};
+use crate::formats::node::{Fields, Item, Node};
+use crate::workflow::Language;
 
 const LANGUAGES: [&str; 27] = [
     "bun",
@@ -51,13 +52,15 @@ pub struct Hook<'a, 'f> {
     pub fields: &'f mut Fields<'a>,
     pub names: &'f mut Names,
     pub types: &'f mut Types<'a>,
+pub install: &'f mut Option<Table>,
+pub default_version: &'f dyn Fn(&str) -> Option<Node>,
 }
 
 impl<'a> Hook<'a, '_> {
     pub fn action(&mut self, repository: Repository<'a>) -> Option<Action<'a>> {
         let is_altered = self.fields.get("entry").is_some() | self.fields.get("language").is_some();
         match repository {
-            Repository::Local => self.local(),
+            Repository::Local | Repository::Fetched(..) => self.defined(repository),
             Repository::Meta => self.meta(),
             Repository::Builtin => Some(
                 self.standard()
@@ -195,26 +198,18 @@ impl<'a> Hook<'a, '_> {
         }
     }
 
-    fn local(&mut self) -> Option<Action<'a>> {
+    fn defined(&mut self, repository: Repository<'a>) -> Option<Action<'a>> {
         let [Some(entry), Some(language), Some(_)] =
             ["entry", "language", "name"].map(|key| self.fields.get(key))
         else {
             self.item.error(
-                "a local hook has `name`, `entry` and `language`",
+                match repository { Repository::Local => "a local hook has `name`, `entry` and `language`", _ => "its manifest lacks one of `name`, `entry` and `language`" },
                 "add what is missing",
             );
             return None;
         };
         let language = language.choice(&LANGUAGES.map(|name| (name, name)))?;
-        if self.fields.each("additional_dependencies").next().is_some()
-            || language.starts_with("docker")
-        {
-            return Some(self.unfetched(Repository::Local));
-        }
-        self.fields.pass_over(
-            &["language_version"],
-            "the hook uses the tools that are on your PATH",
-        );
+        if language.starts_with("docker") { return Some(self.unfetched(repository)); }
         match language {
             "pygrep" => Some(Action::Builtin(
                 "pygrep".to_owned(),
@@ -224,12 +219,41 @@ impl<'a> Hook<'a, '_> {
                 "fail".to_owned(),
                 Table::at(entry.key_span).with("message", entry.literal()),
             )),
-            _ => self.command(entry, language.ends_with("script")),
-        }
-    }
+            _ => {
+ *self.install = self.install_for(entry, language, repository);
+ let directory = if self.install.is_some() { "\"$PINFOLD_SOURCE\"/" } else { "" };
+ self.command(entry, language.ends_with("script").then_some(directory))
+}
+}
+}
+
+fn install_for(&mut self, entry: Item<'a>, language: &str, repository: Repository<'a>) -> Option<Table> {
+ let (mut install, packages) = (Table::at(&self.item.node.span), self.fields.literals("additional_dependencies"));
+ let needs_nothing = ["system", "unsupported"].contains(&language);
+ let is_built = Language::ALL.iter().any(|(name, _)| *name == language);
+ if let Repository::Fetched(address, revision) = repository && !needs_nothing {
+  install.set("repo", address.literal());
+  install.set("rev", revision.literal());
+ } else if packages.is_empty() || needs_nothing || language.ends_with("script") {
+  if matches!(repository, Repository::Local) {
+   self.fields.pass_over(&["language_version"], "the hook uses the tools that are on your PATH");
+  }
+  return None;
+ }
+ if is_built {
+  let own = self.fields.literal("language_version").filter(|version| version.scalar().as_deref() != Some("default"));
+  install.set("language", language);
+  install.set("version", own.or_else(|| (self.default_version)(language)));
+  install.set("packages", packages);
+ } else if !language.ends_with("script") {
+  install.set("tool", shlex::Shlex::new(&entry.scalar()?).next());
+ }
+ Some(install)
+}
 
     /// pre-commit starts no shell, so each word is quoted. prek's `shell` asks for one.
-    fn command(&mut self, entry: Item<'a>, is_in_repository: bool) -> Option<Action<'a>> {
+/// `directory` stands before the name of a script.
+fn command(&mut self, entry: Item<'a>, directory: Option<&str>) -> Option<Action<'a>> {
         let (text, arguments) = (entry.scalar()?, self.fields.texts("args"));
         let joined = |words: Vec<String>| {
             literal(
@@ -260,17 +284,16 @@ impl<'a> Hook<'a, '_> {
             .map(|word| word.replace('\0', "#"))
             .chain(arguments)
             .collect();
-        if is_in_repository && !words[0].contains('/') {
+        if directory.is_some() && !words[0].contains('/') {
             words[0].insert_str(0, "./");
         }
-        Some(Action::Command(joined(words), String::new(), entry))
+        Some(Action::Command(directory.unwrap_or_default().to_owned() + &joined(words), String::new(), entry))
     }
 
     fn unfetched(&mut self, repository: Repository<'a>) -> Action<'a> {
         let mut with = Table::at(&self.item.node.span);
         match repository {
-            Repository::Remote(address, revision) => {
-                with.set("repo", address.literal());
+            Repository::Remote(address, revision) | Repository::Fetched(address, revision) => { with.set("repo", address.literal());
                 with.set("rev", revision.literal());
             }
             Repository::Builtin => with.set("repo", "builtin"),

@@ -19,7 +19,7 @@ struct Translation<'a> {
     types: Types<'a>,
     always_runs: bool,
     passes_files: bool,
-}
+install: Option<Table>, }
 
 pub fn translate<'a>(
     item: Item<'a>,
@@ -63,7 +63,7 @@ pub fn translate<'a>(
         .into_iter()
         .flat_map(Item::entries)
         .collect();
-    let Some(hook) = Translation::read(item, fields, repository) else {
+    let Some(hook) = Translation::read(item, fields, repository, settings.versions) else {
         return;
     };
     let on = hook.stages(
@@ -96,8 +96,15 @@ pub fn translate<'a>(
     }
 }
 
-impl<'a> Translation<'a> {
-    fn read(item: Item<'a>, fields: &mut Fields<'a>, repository: Repository<'a>) -> Option<Self> {
+/// What it runs, and on which files.
+pub fn keys_of<'a>(item: Item<'a>, repository: Repository<'a>) -> Option<Table> {
+ let hook = item.fields_or(|fields| Translation::read(item, fields, repository, None), |_, _| ())?;
+ let mut keys = Table::at(&item.node.span);
+ hook.write_into(&mut keys, true, false);
+ Some(keys)
+}
+
+impl<'a> Translation<'a> { fn read(item: Item<'a>, fields: &mut Fields<'a>, repository: Repository<'a>, versions: Option<Item<'_>>) -> Option<Self> {
         let (mut names, mut types) = (Names::read(fields), Types::read(fields));
         let always_runs = fields.is_on("always_run");
         let passes_files = fields.get("pass_filenames").is_none_or(|item| {
@@ -113,7 +120,9 @@ impl<'a> Translation<'a> {
             item.error("this hook has no `id`", "add one");
             return None;
         };
-        let action = Hook {
+        let mut install = None;
+let version = |language: &str| versions?.peek(language)?.literal();
+let action = Hook { install: &mut install, default_version: &version,
             item,
             id: &id,
             fields,
@@ -126,9 +135,7 @@ impl<'a> Translation<'a> {
             action,
             names,
             types,
-            always_runs,
-            passes_files,
-        })
+            always_runs, passes_files, install })
     }
 
     fn builtin(&self) -> Option<&str> {
@@ -194,6 +201,9 @@ impl<'a> Translation<'a> {
                     () => String::new(),
                 };
                 job.set("run", run_of(format!("{before}{files}{after}"), *item));
+job.set("install", self.install.clone());
+// pinfold's own shell has tools of its own, which would hide the hook's.
+job.set("shell", self.install.as_ref().map(|_| "bash"));
             }
             Action::Builtin(id, with) => job.extend(
                 Table::at(&span)

@@ -77,6 +77,10 @@ pub fn is_at(address: &str, name: &str) -> bool {
         .any(|host| address == format!("{host}pre-commit/{name}"))
 }
 
+pub fn is_built_in(address: &str, id: &str) -> bool {
+ (is_at(address, "pre-commit-hooks") && is_standard(id)) || (is_at(address, "pygrep-hooks") && search(id).is_some())
+}
+
 pub fn is_standard(id: &str) -> bool {
     !PINFOLD_S_OWN.contains(&id) && pinfold_checks::lookup(id).is_ok()
 }

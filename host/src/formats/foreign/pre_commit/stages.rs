@@ -52,6 +52,10 @@ const VARIABLES: [(&str, &str, &str); 12] = [
     ("pre-rebase", "PRE_REBASE_UPSTREAM", "trigger.args[0]"),
 ];
 
+pub fn renamed(name: &str) -> &str {
+ OLD_NAMES.iter().find(|(old, _)| *old == name).map_or(name, |(_, new)| new)
+}
+
 pub fn named(list: Item<'_>) -> Vec<&'static str> {
     let choices: Vec<_> = ALL
         .iter()

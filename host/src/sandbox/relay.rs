@@ -8,7 +8,7 @@ use tokio::io::AsyncReadExt;
 use tokio::net::unix::pipe::Receiver;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::sandbox::{Output, Stream};
+use super::{Output, Stream};
 
 /// How long to read on after the shell has gone. A process that it left may hold the pipes for ever.
 const DRAIN: Duration = Duration::from_millis(500);

@@ -2,11 +2,14 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
+use std::path::Path;
 use std::process::{Child, ChildStdout, Command, Stdio};
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 
-use crate::support::tools;
+use super::{tools, wait_until};
 
 pub const TAB: char = '\u{e004}';
 pub const ENTER: char = '\u{e007}';
@@ -27,6 +30,12 @@ pub struct Element<'a> {
 
 impl Browser {
     pub fn showing(page: &str) -> Self {
+ let browser = Self::start();
+ browser.show(page);
+ browser
+}
+
+pub fn start() -> Self {
         tools::prepare();
         let directory = tempfile::tempdir().unwrap();
         let mut driver = Command::new("chromedriver")
@@ -71,9 +80,26 @@ impl Browser {
         } } });
         let started = browser.post("", wanted);
         browser.session = format!("/{}", started["sessionId"].as_str().unwrap());
-        browser.show(page);
-        browser
-    }
+browser
+}
+
+pub fn open(&self, url: &str) {
+ self.post("/url", json!({ "url": url }));
+}
+
+/// Waits until the page displays this text.
+#[track_caller]
+pub fn wait_for(&self, part: &str) {
+ wait_until(&format!("the page shows {part:?}"), || self.first("body").text().contains(part));
+}
+
+/// Leaves it in `target/tmp/screenshots`, to be looked at.
+pub fn photograph(&self, name: &str) {
+ let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("screenshots");
+ std::fs::create_dir_all(&directory).unwrap();
+ let picture = STANDARD.decode(string(&self.get("/screenshot"))).unwrap();
+ std::fs::write(directory.join(name).with_extension("png"), picture).unwrap();
+}
 
     /// Opens it as a file, with the logs of any earlier page forgotten.
     pub fn show(&self, page: &str) {
@@ -201,7 +227,15 @@ impl Element<'_> {
         self.browser.get(&format!("/element/{}/{what}", self.id))
     }
 
-    /// Only what is displayed.
+    pub fn click(&self) {
+ self.browser.post(&format!("/element/{}/click", self.id), json!({}));
+}
+
+pub fn type_in(&self, text: &str) {
+ self.browser.post(&format!("/element/{}/value", self.id), json!({ "text": text }));
+}
+
+/// Only what is displayed.
     pub fn text(&self) -> String {
         string(&self.get("text"))
     }
