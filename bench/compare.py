@@ -12,6 +12,7 @@ from pathlib import Path
 
 import fixtures
 import wasmtime
+from cluster import cluster
 from measure import PINFOLD, ROOT, TOOLS, Place, judge, medians
 
 PREK = ("prek", "run", "--config")
@@ -59,16 +60,24 @@ def one_hook(base: Path) -> None:
     """one hook that runs `true` there"""
     place = repository(base)
     # The program itself, without the Node script that npm starts it with.
-    lefthook = str(next((TOOLS / "node/node_modules").glob("lefthook-*-*/bin/lefthook")))
+    lefthook = str(
+        next((TOOLS / "node/node_modules").glob("lefthook-*-*/bin/lefthook"))
+    )
     print(f"  {place.run(lefthook, '--version', quiet=False).strip()}")
     trials = {
         "pinfold": place.timed(*COMMIT, "-f", "true.toml"),
-        "pinfold, a native tool on the staged files": place.timed(*COMMIT, "-f", "tool.toml"),
+        "pinfold, a native tool on the staged files": place.timed(
+            *COMMIT, "-f", "tool.toml"
+        ),
         "lefthook": place.timed(lefthook, "run", "pre-commit", "--no-auto-install"),
         "prek": place.timed(*PREK, "true.yaml"),
     }
     found = medians(trials, 31)
-    judge("against the faster", found["pinfold"] / min(found["lefthook"], found["prek"]), 0.6)
+    judge(
+        "against the faster",
+        found["pinfold"] / min(found["lefthook"], found["prek"]),
+        0.6,
+    )
 
 
 def graph(base: Path) -> None:
@@ -105,7 +114,18 @@ def computation(base: Path) -> None:
     """a guest that only computes"""
     place = fixtures.new_place(base, "compute")
     source = str(ROOT / "bench/compute.c")
-    place.run(sys.executable, "-m", "ziglang", "cc", "-target", "wasm32-wasi", "-O2", "-o", "a.wasm", source)
+    place.run(
+        sys.executable,
+        "-m",
+        "ziglang",
+        "cc",
+        "-target",
+        "wasm32-wasi",
+        "-O2",
+        "-o",
+        "a.wasm",
+        source,
+    )
     engine = wasmtime.Engine()
     module = wasmtime.Module.from_file(engine, place.directory / "a.wasm")
 
@@ -156,7 +176,11 @@ def growth(base: Path) -> None:
         "git diff --cached, 50,000": large.timed(*LIST_STAGED),
     }
     ours_small, ours_large, git_small, git_large = medians(trials, 21).values()
-    judge("pinfold's growth, against git's", ours_large / ours_small, git_large / git_small)
+    judge(
+        "pinfold's growth, against git's",
+        ours_large / ours_small,
+        git_large / git_small,
+    )
 
 
 def output(base: Path) -> None:
@@ -172,9 +196,65 @@ def output(base: Path) -> None:
     judge("1,000 MB against 100 MB", peaks[2] / peaks[1], 1.1)
 
 
+def scale(base: Path) -> None:
+    """`validate` on 10,000 and 100,000 jobs, and on files that are past a limit"""
+    place = fixtures.new_place(base / "scale", "project")
+
+    def cost(name: str, text: str, code: int) -> tuple[float, float]:
+        (place.directory / name).write_text(text)
+        command = ("sh", "-c", f'"$0" validate -f {name}; [ $? = {code} ]', PINFOLD)
+        seconds = medians({name: place.timed(*command)}, 3)[name]
+        megabytes = place.peak_megabytes(*command)
+        print(f"  {'':44} {megabytes:9.1f} MB")
+        return seconds, megabytes
+
+    def chain(jobs: int) -> str:
+        return (
+            "".join(
+                f"[jobs.j{n + 1}]\nrun = 'true'\nneeds = 'j{n}'\n" for n in range(jobs)
+            )
+            + "[jobs.j0]\nrun = 'true'"
+        )
+
+    small, large = (
+        cost("10000.toml", chain(10_000), 0),
+        cost("100000.toml", chain(100_000), 0),
+    )
+    judge("time, for ten times the jobs", large[0] / small[0], 15)
+    judge("memory, for ten times the jobs", large[1] / small[1], 11)
+    aliases = "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
+    past = {
+        "size.toml": "#" * (1 << 26),
+        "jobs.toml": chain(200_000),
+        "nesting.yml": "pre-commit: " + "[" * 1_000_000,
+        "aliases.yml": "a0: &a0 text\n" + aliases,
+        "matrix.toml": "[jobs.a]\nrun = 'true'\n"
+        + "".join(f"matrix.k{n} = [1, 2]\n" for n in range(60)),
+        "expression.toml": f"[jobs.a]\nrun = 'true'\nif = '{'(' * 1_000_000}'",
+    }
+    judge(
+        "the slowest refusal",
+        max(cost(name, text, 2)[0] for name, text in past.items()),
+        1,
+        "s",
+    )
+
+
 COMPARISONS = {
     compare.__name__.replace("_", "-"): compare
-    for compare in (staged, all_files, one_hook, graph, native_tool, computation, first_run, growth, output)
+    for compare in (
+        staged,
+        all_files,
+        one_hook,
+        graph,
+        native_tool,
+        computation,
+        first_run,
+        growth,
+        output,
+        scale,
+        cluster,
+    )
 }
 
 

@@ -23,16 +23,18 @@ class Place:
     directory: Path
     home: Path
 
-    def run(self, *command: str, quiet: bool = True) -> str:
-        environment = {
+    def variables(self) -> dict[str, str]:
+        return {
             "PATH": f"{os.environ['PATH']}:{TOOLS}/python/bin",
             "HOME": str(self.home),
             "GIT_CONFIG_NOSYSTEM": "1",
         }
+
+    def run(self, *command: str, quiet: bool = True) -> str:
         done = subprocess.run(
             command,
             cwd=self.directory,
-            env=environment,
+            env=self.variables(),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL if quiet else subprocess.PIPE,
             stderr=subprocess.PIPE,

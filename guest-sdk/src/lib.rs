@@ -100,6 +100,3 @@ pub mod __private {
     pub use crate::input::{Field, Schema};
     pub use crate::manifest::Piece;
 }
-
-#[cfg(feature = "scaffold")]
-pub mod scaffold;

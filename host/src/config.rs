@@ -8,7 +8,11 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use crate::dirs::UserDirs;
-use crate::policy::{Ceiling, HostPattern};
+use crate::packages::InstallSettings;
+use crate::plugin::remote::FetchSettings;
+use crate::policy::{BudgetLimits, Ceiling};
+use crate::sandbox::CompileLimits;
+
 use crate::store::Retention;
 use crate::text;
 use crate::trust::Stance;
@@ -20,7 +24,7 @@ pub struct Config {
     pub compile: CompileLimits,
     pub fetch: FetchSettings,
     pub install: InstallSettings,
-pub cache: CacheLimits,
+    pub cache: CacheLimits,
     pub budget: BudgetLimits,
     pub trust: TrustSettings,
     pub history: Retention,
@@ -83,25 +87,6 @@ impl Default for WorkerSettings {
     }
 }
 
-/// What all the untrusted jobs of one hook may use together.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct BudgetLimits {
-    pub time: TimeSpan,
-    pub memory: ByteSize,
-    pub disk: ByteSize,
-}
-
-impl Default for BudgetLimits {
-    fn default() -> Self {
-        Self {
-            time: TimeSpan(Duration::from_mins(30)),
-            memory: ByteSize(4 << 30),
-            disk: ByteSize(8 << 30),
-        }
-    }
-}
-
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct TrustSettings {
@@ -126,25 +111,6 @@ impl TrustSettings {
     }
 }
 
-/// Caps on compiling a repository's module.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct CompileLimits {
-    pub size: ByteSize,
-    pub memory: ByteSize,
-    pub timeout: TimeSpan,
-}
-
-impl Default for CompileLimits {
-    fn default() -> Self {
-        Self {
-            size: ByteSize(128 << 20),
-            memory: ByteSize(4 << 30),
-            timeout: TimeSpan(Duration::from_mins(5)),
-        }
-    }
-}
-
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct CacheLimits {
@@ -158,40 +124,6 @@ impl Default for CacheLimits {
             size: ByteSize(16 << 30),
         }
     }
-}
-
-/// For each plugin that is downloaded or published.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub struct FetchSettings {
-    pub size: ByteSize,
-    /// Over all its requests and their retries.
-    pub timeout: TimeSpan,
-    pub retries: u32,
-    /// The registries, beside those on this machine, that are reached without TLS.
-    pub plain_http: Vec<String>,
-}
-
-impl Default for FetchSettings {
-    fn default() -> Self {
-        Self {
-            size: ByteSize(128 << 20),
-            timeout: TimeSpan(Duration::from_mins(5)),
-            retries: 3,
-            plain_http: Vec::new(),
-        }
-    }
-}
-
-/// The package indexes, where the user's other settings are not to count.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct InstallSettings {
- pub python: Option<String>,
- pub node: Option<String>,
- pub rust: Option<String>,
- /// Those that an index sends its clients on to.
- pub hosts: Vec<HostPattern>,
 }
 
 impl Config {

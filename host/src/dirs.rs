@@ -44,6 +44,20 @@ impl UserDirs {
         [&self.config, &self.state, &self.cache]
     }
 
+    /// Where a worker unpacks runs, and where a server checks out commits.
+    pub fn copies(&self) -> [PathBuf; 2] {
+        ["sites", "commits"].map(|name| self.cache.join(name))
+    }
+
+    /// Whether `root` is such a copy, which stands for a work tree and holds nothing of pinfold's.
+    pub fn is_a_copy(&self, root: &Path) -> bool {
+        let is_in = |home: &PathBuf| {
+            root.strip_prefix(home)
+                .is_ok_and(|rest| rest.iter().nth(1).is_some_and(|name| name == "tree"))
+        };
+        self.copies().iter().any(is_in)
+    }
+
     /// The directories that a job must not be given along with something that holds them.
     pub fn private(&self) -> impl Iterator<Item = &Path> {
         self.home.as_deref().into_iter().chain(self.own())

@@ -4,6 +4,9 @@
 
 #![deny(unsafe_code)]
 
+mod authoring;
+#[allow(dead_code, unused_imports, reason = "the guest uses the rest")]
+mod checks;
 mod cli;
 mod cluster;
 mod config;
@@ -11,9 +14,12 @@ mod digest;
 mod dirs;
 mod execute;
 mod formats;
+#[cfg(test)]
+mod fuzz;
 mod git;
 mod hooks;
 mod launch;
+mod network;
 mod packages;
 mod picture;
 mod plan;
@@ -25,12 +31,19 @@ mod report;
 #[allow(unsafe_code)]
 mod sandbox;
 mod schedule;
+#[allow(
+    dead_code,
+    reason = "the checks report as any plugin does, and use part of it"
+)]
+#[path = "../sdk/src/finding.rs"]
+mod sdk;
 mod secrets;
 mod server;
 mod signals;
 mod store;
 mod sync;
 mod text;
+mod tls;
 mod trust;
 mod units;
 mod view;

@@ -133,10 +133,11 @@ fn a_strict_job_runs_again_when_anything_that_it_can_see_has_changed() {
         cached(&report) == ["job"]
     };
     assert_eq!([is_cached(&[], &[]), is_cached(&[], &[])], [false, true]);
-    for variable in ["MADE", "GIVEN", "LANG"] {
+    for variable in ["MADE", "GIVEN"] {
         assert!(!is_cached(&[(variable, "C")], &[]), "{variable}");
     }
-    assert!(is_cached(&[("UNSEEN", "C")], &[]));
+    // A strict job has none of the user's variables, not even the locale.
+    assert!(is_cached(&[("UNSEEN", "C"), ("LANG", "C")], &[]));
     assert!(!is_cached(&[], &["--", "argument"]) && !is_cached(&[], &["--no-cache"]));
     project.write("unread", "");
     assert!(!is_cached(&[], &[]));

@@ -1,5 +1,6 @@
 //! End-to-end tests of the real binary, in one program so that it is linked once.
 
+mod bounds;
 mod cache;
 mod change_set;
 mod cluster;
@@ -10,12 +11,15 @@ mod exec;
 mod guests;
 mod history;
 mod hooks;
+mod house;
 mod http;
 mod jobs;
 mod lasting;
 mod limits;
 mod local;
+mod manual;
 mod native;
+mod ordinary_files;
 mod parity;
 mod pictures;
 mod plugins;

@@ -26,19 +26,3 @@ pub fn input(item: TokenStream) -> TokenStream {
         .unwrap_or_else(syn::Error::into_compile_error)
         .into()
 }
-
-#[cfg(feature = "scaffold")]
-#[doc(hidden)]
-#[proc_macro]
-pub fn own_source(_: TokenStream) -> TokenStream {
-    // Once published, the SDK's package does not hold these files.
-    let files = [
-        ("docs.rs", include_str!("docs.rs")),
-        ("handler.rs", include_str!("handler.rs")),
-        ("input.rs", include_str!("input.rs")),
-        ("lib.rs", include_str!("lib.rs")),
-        ("serde_attributes.rs", include_str!("serde_attributes.rs")),
-    ];
-    let pairs = files.map(|(name, text)| quote::quote!((concat!("macros/src/", #name), #text)));
-    quote::quote!([#(#pairs),*]).into()
-}

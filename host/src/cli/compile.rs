@@ -66,4 +66,3 @@ pub fn compile_for(workflow: &Workflow, setting: &Setting, engine: &Engine) -> R
         .into_iter()
         .try_for_each(|path| compile_file(path, setting, engine).map(drop))
 }
-

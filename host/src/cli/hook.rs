@@ -19,10 +19,10 @@ use crate::launch::Session;
 use crate::plan::{Choice, Focus, Hold};
 use crate::record::{JobRecord, JobStatus, RunRecord};
 use crate::repo_path;
-use crate::workflow::FETCH_ADVICE;
 use crate::report::{Console, Verbosity, problems};
 use crate::text::{count, is_true, nearest};
 use crate::trust::{Stance, Store};
+use crate::workflow::FETCH_ADVICE;
 use crate::workflow::{About, Hook};
 
 #[derive(clap::Args)]
@@ -147,10 +147,14 @@ fn run_jobs(hook: Hook, found: Found, arguments: &Arguments, input: Option<Bytes
             &std::mem::take(&mut reading.problems),
         ));
     }
-    if reading.dialect == Dialect::Lefthook && reading.remotes.values().any(|is_fetched| !is_fetched) {
- Console::notice(&format!("a remote is not fetched, so its jobs do not run; {FETCH_ADVICE}"));
-}
-let of_file = Recipe::for_file(&reading, &[]);
+    if reading.dialect == Dialect::Lefthook
+        && reading.remotes.values().any(|is_fetched| !is_fetched)
+    {
+        Console::notice(&format!(
+            "a remote is not fetched, so its jobs do not run; {FETCH_ADVICE}"
+        ));
+    }
+    let of_file = Recipe::for_file(&reading, &[]);
     let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };

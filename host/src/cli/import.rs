@@ -10,9 +10,10 @@ use serde_json::json;
 use super::Exit;
 use super::project::{self, FileArgument};
 use crate::dirs;
-use crate::formats::{Dialect, FILE_NAME};
+use crate::formats::Dialect;
 use crate::report::Console;
 use crate::text::count;
+use crate::workflow::FILE_NAME;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{ErrorKind, Write};
 
+use crate::checks::FileType;
 use anyhow::{Context, Result, bail};
-use pinfold_checks::FileType;
 use serde_json::json;
 
 use super::{Exit, project};
-use crate::formats::FILE_NAME;
 use crate::report::Console;
 use crate::text::count;
 use crate::view::{Content, Reader, Untracked};
+use crate::workflow::FILE_NAME;
 
 const HEADING: &str = "# Each job runs in a sandbox. `pinfold install` makes git run them before each commit, and\n\
                        # `pinfold run pre-commit --all-files` runs them now.\n";

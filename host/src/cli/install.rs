@@ -5,12 +5,13 @@ use anyhow::{Context, Result};
 use super::validate::unfetched;
 use super::{Exit, compile, fetch, project};
 use crate::dirs::UserDirs;
-use crate::formats::{self, FILE_NAME};
+use crate::formats::{self};
 use crate::git::{Checkout, Repository};
 use crate::hooks::{Installation, Site};
 use crate::report::Console;
 use crate::sandbox::{Engine, Own, Program};
 use crate::text::list;
+use crate::workflow::FILE_NAME;
 use crate::workflow::{FETCH_ADVICE, Hook};
 
 #[derive(clap::Args)]
@@ -64,13 +65,17 @@ pub fn install(arguments: &InstallArguments) -> Result<Exit> {
     };
     let found = project::hook_file()?.with_context(missing)?;
     let read = || formats::read(&found.path(), found.name.clone(), &found.root);
-let mut reading = read()?;
-project::announce(&reading, &found.root);
-// First, since a fetched hook may be on a further one of git's.
-if reading.workflow.is_some() && !unfetched(&reading).is_empty() && !arguments.json && fetch::offer()? {
- reading = read()?;
-}
-let lacking = unfetched(&reading);
+    let mut reading = read()?;
+    project::announce(&reading, &found.root);
+    // First, since a fetched hook may be on a further one of git's.
+    if reading.workflow.is_some()
+        && !unfetched(&reading).is_empty()
+        && !arguments.json
+        && fetch::offer()?
+    {
+        reading = read()?;
+    }
+    let lacking = unfetched(&reading);
     let Some(workflow) = project::accept(reading) else {
         return Ok(Exit::USAGE);
     };
@@ -84,8 +89,13 @@ let lacking = unfetched(&reading);
     done.notes.extend(hooks.is_empty().then(|| {
         "no job is on a git hook; give one `on = \"pre-commit\"`, and install again".to_owned()
     }));
-    done.notes.extend((!lacking.is_empty()).then(|| format!("not fetched: {}; {FETCH_ADVICE}, and then install again", list(&lacking))));
-// So that no hook waits for it. What fails here is reported by the job that needs it.
+    done.notes.extend((!lacking.is_empty()).then(|| {
+        format!(
+            "not fetched: {}; {FETCH_ADVICE}, and then install again",
+            list(&lacking)
+        )
+    }));
+    // So that no hook waits for it. What fails here is reported by the job that needs it.
     let setting = project::setting(&found.root)?;
     let _ = compile::compile_for(&workflow, &setting, &Engine::ahead(&dirs)?);
     report(&done, "installed", arguments.json)

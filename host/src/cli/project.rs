@@ -7,10 +7,11 @@ use anyhow::{Context, Result};
 use crate::config::Config;
 use crate::dirs::UserDirs;
 use crate::execute::Setting;
-use crate::formats::{self, Dialect, FILE_NAME, Found, Manifests, Parsed, Reading};
+use crate::formats::{self, Dialect, Found, Manifests, Parsed, Reading};
 use crate::git::{Checkout, nearest_work_tree};
 use crate::report::{Console, problems};
 use crate::text::list;
+use crate::workflow::FILE_NAME;
 use crate::workflow::Workflow;
 
 #[derive(clap::Args, Default)]

@@ -65,8 +65,8 @@ pub fn prune(arguments: &Arguments) -> Result<Exit> {
     let cache = Cache::of(&dirs);
     let plugins = cache.unused();
     let removes_all = arguments.all && arguments.keep.is_none() && arguments.older_than.is_none();
-let hooks = packages::Cache::of(&dirs).prune(removes_all, arguments.dry_run)?;
-if !arguments.dry_run {
+    let hooks = packages::Cache::of(&dirs).prune(removes_all, arguments.dry_run)?;
+    if !arguments.dry_run {
         plugins
             .iter()
             .try_for_each(|plugin| cache.remove(plugin.sha256))?;
@@ -89,10 +89,13 @@ if !arguments.dry_run {
             count(runs.len(), "run")
         ));
         if !hooks.is_empty() {
- let megabytes = hooks.iter().map(|one| one.bytes).sum::<u64>() as f64 / 1e6;
- Console::Stdout.say(&format!("{verb} {} of the hooks' clones and environments ({megabytes:.1} MB)", hooks.len()));
-}
-if !plugins.is_empty() {
+            let megabytes = hooks.iter().map(|one| one.bytes).sum::<u64>() as f64 / 1e6;
+            Console::Stdout.say(&format!(
+                "{verb} {} of the hooks' clones and environments ({megabytes:.1} MB)",
+                hooks.len()
+            ));
+        }
+        if !plugins.is_empty() {
             let plugins = count(plugins.len(), "fetched plugin");
             Console::Stdout.say(&format!(
                 "{verb} {plugins} that nothing has used for 30 days"

@@ -51,12 +51,21 @@ pub fn validate(arguments: &Arguments) -> Result<Exit> {
 }
 
 pub fn unfetched(reading: &Reading) -> BTreeSet<String> {
- let remotes = reading.remotes.iter().filter(|(_, is_fetched)| !**is_fetched);
- let jobs = reading.workflow.iter().flat_map(|workflow| &workflow.jobs);
- let installs = jobs.flat_map(|job| job.installs()).filter(|install| install.is_unfetched() && install.remote.is_some() == install.source.is_some());
- let plugins = reading.workflow.iter().flat_map(Workflow::plugins).filter(|plugin| plugin.is_unfetched());
- (remotes.map(|(remote, _)| remote.to_string()))
- .chain(installs.map(ToString::to_string))
- .chain(plugins.map(|plugin| plugin.source.to_string()))
- .collect()
+    let remotes = reading
+        .remotes
+        .iter()
+        .filter(|(_, is_fetched)| !**is_fetched);
+    let jobs = reading.workflow.iter().flat_map(|workflow| &workflow.jobs);
+    let installs = jobs.flat_map(|job| job.installs()).filter(|install| {
+        install.is_unfetched() && install.remote.is_some() == install.source.is_some()
+    });
+    let plugins = reading
+        .workflow
+        .iter()
+        .flat_map(Workflow::plugins)
+        .filter(|plugin| plugin.is_unfetched());
+    (remotes.map(|(remote, _)| remote.to_string()))
+        .chain(installs.map(ToString::to_string))
+        .chain(plugins.map(|plugin| plugin.source.to_string()))
+        .collect()
 }

@@ -64,7 +64,7 @@ impl<'a> Receiver<'a> {
             Submission::fetch(database, database.advance(run, i64::MAX, 0)?.submission)?;
         let content = submission.content(database)?.content(&database.depot()?)?;
         let content = (
-            content.as_of(Moment(submission.listed_at)),
+            content.listed_at(Moment(submission.listed_at)),
             Default::default(),
         );
         Ok(Self {

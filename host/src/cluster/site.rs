@@ -150,7 +150,8 @@ fn take_modules(submission: &Submission, depot: &Depot, post: &Post) -> Result<(
 }
 
 fn home(dirs: &UserDirs) -> PathBuf {
-    dirs.cache.join("sites")
+    let [sites, _] = dirs.copies();
+    sites
 }
 
 /// Removes the downloads and the sites that no run is using. All can be had again.

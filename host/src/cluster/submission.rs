@@ -88,9 +88,16 @@ impl Submission {
             ..
         } = session;
         refuse_file_argument(plan.hook)?;
-if let Some(planned) = plan.jobs.iter().find(|planned| !planned.job.installs().is_empty()) {
- anyhow::bail!("job `{}` has an `install`, which does not travel to workers; run it without --database", planned.job.name);
-}
+        if let Some(planned) = plan
+            .jobs
+            .iter()
+            .find(|planned| !planned.job.installs().is_empty())
+        {
+            anyhow::bail!(
+                "job `{}` has an `install`, which does not travel to workers; run it without --database",
+                planned.job.name
+            );
+        }
         let (checkout, depot, listed_at) = (&setting.checkout, database.depot()?, Moment::now().0);
         let content = Listing::of(
             &subject.content,
@@ -146,7 +153,8 @@ if let Some(planned) = plan.jobs.iter().find(|planned| !planned.job.installs().i
             origin: spelled(checkout.recorded_root()),
             repository: Digest::of_parts([
                 machine.nodename().to_bytes(),
-                identity.as_os_str().as_encoded_bytes(), apart.as_bytes(),
+                identity.as_os_str().as_encoded_bytes(),
+                apart.as_bytes(),
             ]),
             first_revision: database.revisions(run, 0)?.len(),
             listed_at,

@@ -79,8 +79,11 @@ impl Attempt<'_> {
         Ok((bundle, remarks))
     }
 
-    /// Only runs with the same root count, so no repository reads another's.
+    /// Only runs with the same root count, so no repository reads another's. Strangers share a root.
     fn artifacts_of(&self, run: &str, source: &EarlierRun) -> Result<Vec<Artifact>> {
+        if self.run.options.is_a_stranger_s {
+            return Ok(Vec::new());
+        }
         let (history, root): (Box<dyn Records>, _) = match &self.run.options.away {
             Some(away) => (Box::new(away.database.clone()), away.origin.as_path()),
             None => (

@@ -22,13 +22,14 @@ use crate::digest::Digest;
 use crate::dirs;
 use crate::plan::PlannedJob;
 use crate::policy::{Budget, Capabilities, Files, Standing};
+use crate::record::Handed;
 use crate::record::{JobStatus, Moment};
 use crate::repo_path::{self, RepoPath};
 use crate::sandbox::{Brake, Denials, Halt, Output, Stream, Surroundings};
 use crate::secrets::Secrets;
 use crate::text::list;
 use crate::view::{
-    Bundle, Dependency, Extent, Handed, Reader, Spelling, Tenancy, Tenant, Tree, find_dependencies,
+    Bundle, Dependency, Extent, Reader, Spelling, Tenancy, Tenant, Tree, find_dependencies,
 };
 use crate::workflow::{Action, Contexts, Hook, Job, JobName, OnChange, Place};
 
@@ -141,6 +142,7 @@ impl Attempt<'_> {
             &setting.checkout.root,
             &setting.dirs,
         )?;
+        capabilities.keeps_home &= !self.run.options.is_a_stranger_s;
         // No step runs if a later one would lack its secret. A leader runs none that takes one.
         job.all_secrets()
             .filter(|_| self.run.lead.is_none())

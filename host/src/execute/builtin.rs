@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use crate::checks::{Check, Fact, Facts, Mode, Request, lookup};
 use anyhow::{Context, Result};
-use pinfold_checks::{Check, Fact, Facts, Mode, Request, lookup};
 
 use super::attempt::Attempt;
 use super::task::Task;

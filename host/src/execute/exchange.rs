@@ -41,7 +41,7 @@ pub struct Input<'a> {
     pub failure: &'a Value,
     /// Only for built-ins.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub facts: Option<&'a pinfold_checks::Facts>,
+    pub facts: Option<&'a crate::checks::Facts>,
 }
 
 /// A line of `PINFOLD_FINDINGS`.

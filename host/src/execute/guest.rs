@@ -16,10 +16,10 @@ use super::variables::{Places, variables};
 use crate::digest::Digest;
 use crate::dirs;
 use crate::plugin::{Cache, Manifest, Module, Plugin, Source, check_digest};
-use crate::workflow::FETCH_ADVICE;
 use crate::repo_path::RepoPath;
 use crate::sandbox::{self, Access, Guest, Halt, Input, Launch, Mount, Own, Program, Toolbox};
 use crate::units::TimeSpan;
+use crate::workflow::FETCH_ADVICE;
 use crate::workflow::{Action, PluginCall};
 
 /// A short `timeout` is meant for the job's work, and leaves this much for its first compile.

@@ -9,11 +9,11 @@ use anyhow::Context;
 
 use super::exchange::Exchange;
 use super::invocation::{batches, run_batches};
-use crate::sandbox::Relays;
 use super::task::Task;
 use crate::git::{REPOSITORY_VARIABLES, program_outside_repository};
 use crate::record::RunId;
 use crate::repo_path::{self, RepoPath};
+use crate::sandbox::Relays;
 use crate::sandbox::{Family, Halt, Input, Reach, process};
 use crate::workflow::Script;
 
@@ -69,15 +69,27 @@ impl LocalJob<'_> {
         {
             command.env_remove(name);
         }
-        let search_path = declared.get("PATH").cloned().or_else(|| std::env::var("PATH").ok()).unwrap_or_default();
-let exchanged =
+        let search_path = declared
+            .get("PATH")
+            .cloned()
+            .or_else(|| std::env::var("PATH").ok())
+            .unwrap_or_default();
+        let exchanged =
             Exchange::FILES.map(|(name, file)| (name, stage.exchange.directory().join(file)));
         command
             .current_dir(self.0.directory())
             .env("PWD", self.0.directory());
         command
             .envs(declared)
-            .envs(further).envs(attempt.planned.job.install.iter().flat_map(|install| install.variables(&search_path)))
+            .envs(further)
+            .envs(
+                attempt
+                    .planned
+                    .job
+                    .install
+                    .iter()
+                    .flat_map(|install| install.variables(&search_path)),
+            )
             .envs(exchanged)
             .env("TMPDIR", stage.exchange.tmp())
             .env(Family::MARKER, marker);

@@ -288,12 +288,12 @@ impl<'a> Run<'a> {
 
 /// By the names that they are stored under.
 fn secrets_of(job: &Job, options: &Options) -> Vec<String> {
-    let is_offered = |name: &&String| {
+    let is_offered = |name: &String| {
         (options.away.as_ref()).is_none_or(|away| away.ceiling.secrets.contains(name))
     };
     job.all_secrets()
-        .filter(is_offered)
         .map(|name| job.key_of_secret(name))
+        .filter(is_offered)
         .collect()
 }
 

@@ -1,11 +1,12 @@
 //! How an attempt ended.
 
 use crate::plan::PlannedJob;
+use crate::record::Handed;
 use crate::record::{JobDetails, JobStatus, Moment};
 use crate::repo_path::RepoPath;
 use crate::sandbox::Halt;
 use crate::text::{Mask, inert, list};
-use crate::view::{Handed, Revision, Settlement};
+use crate::view::{Revision, Settlement};
 
 pub struct Outcome {
     pub status: JobStatus,

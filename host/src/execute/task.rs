@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use crate::checks::{Check, Facts};
 use anyhow::{Context, Result};
-use pinfold_checks::{Check, Facts};
 use serde_json::Value;
 
 use super::attempt::{Attempt, Stage};
@@ -325,6 +325,10 @@ fn further_variables(
     contexts: &Contexts,
 ) -> Result<BTreeMap<String, String>> {
     let mut variables = attempt.own_variables(contexts);
+    // A leader runs no step that could read one.
+    if attempt.run.lead.is_some() {
+        return Ok(variables);
+    }
     for name in attempt.planned.job.secrets.iter().chain(&step.secrets) {
         variables.insert(
             name.clone(),

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::attempt::{Attempt, Stage};
 use super::invocation::{batches, run_batches};
-use crate::sandbox::Relays;
 use super::task::Task;
 use super::variables::{Places, variables};
 use super::wind_up::Site;
 use crate::git::{Repository, program_outside_repository};
 use crate::repo_path::{RepoPath, spelled};
+use crate::sandbox::Relays;
 use crate::sandbox::native::{Confinement, Limits};
 use crate::sandbox::{Halt, Output, Request, Stream, ToolInput, Toolbox, Workbench};
 use crate::units::ByteSize;

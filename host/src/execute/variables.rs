@@ -107,9 +107,9 @@ pub fn environment(
         );
     }
     variables.extend(own);
-if let Some(install) = &job.install {
- variables.extend(install.variables(variables.get("PATH").map_or("", String::as_str)));
-}
+    if let Some(install) = &job.install {
+        variables.extend(install.variables(variables.get("PATH").map_or("", String::as_str)));
+    }
     variables.extend(
         Exchange::FILES
             .map(|(name, file)| (name.to_owned(), format!("{}/{file}", places.exchange))),

@@ -69,7 +69,8 @@ fn read(
         origin: Origin {
             root: None,
             shelf: None,
-            packages: None, manifests: Manifests::Checked,
+            packages: None,
+            manifests: Manifests::Checked,
             allowance: &Allowance::default(),
             callers: &[],
             caller: None,

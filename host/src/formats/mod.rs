@@ -19,12 +19,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::{dirs, packages};
 use crate::plugin::Shelf;
 use crate::repo_path::RepoPath;
 use crate::text::shell_word;
 use crate::units::ByteSize;
-use crate::workflow::{Problem, Problems, Remote, SourceFile, Workflow};
+use crate::workflow::{FILE_NAME, Problem, Problems, Remote, SourceFile, Workflow};
+use crate::{dirs, packages};
 use sources::{Sources, bytes_of};
 
 pub use dialect::{Dialect, Found, find, find_for_hooks, hook_files_in};
@@ -32,7 +32,7 @@ pub use generated::{read_generated, reread_generated};
 pub use pinfold::is_variable_name;
 pub use plugin_project::{read_blueprint, read_case};
 
-pub const FILE_NAME: &str = "pinfold.toml";
+pub const SCHEMA: &str = include_str!("pinfold/schema.json");
 
 pub struct Reading {
     /// Absolute. Empty for a child workflow.
@@ -42,8 +42,8 @@ pub struct Reading {
     /// Absent if any of the problems is an error.
     pub workflow: Option<Workflow>,
     pub dialect: Dialect,
-/// The other repositories that it names, each with whether it is fetched.
-pub remotes: BTreeMap<Remote, bool>,
+    /// The other repositories that it names, each with whether it is fetched.
+    pub remotes: BTreeMap<Remote, bool>,
     /// What another tool's file has been translated into.
     translation: Option<node::Node>,
 }
@@ -62,8 +62,8 @@ struct Origin<'a> {
     root: Option<&'a Path>,
     /// Absent where no plugins may be declared.
     shelf: Option<&'a Shelf<'a>>,
-/// Absent where nothing may be installed.
-packages: Option<&'a packages::Shelf<'a>>,
+    /// Absent where nothing may be installed.
+    packages: Option<&'a packages::Shelf<'a>>,
     manifests: Manifests,
     allowance: &'a Allowance,
     /// The child workflows on the way to this file, and itself if it is one.
@@ -107,9 +107,10 @@ pub fn read(path: &Path, name: String, root: &Path) -> Result<Reading> {
 
 pub fn read_with(path: &Path, name: String, root: &Path, manifests: Manifests) -> Result<Reading> {
     let packages = packages::Shelf::at(root, manifests == Manifests::Ignored);
-let origin = Origin {
+    let origin = Origin {
         root: Some(root),
-        shelf: Some(&Shelf::at(root)), packages: Some(&packages),
+        shelf: Some(&Shelf::at(root)),
+        packages: Some(&packages),
         manifests,
         allowance: &Allowance::default(),
         callers: &[],
@@ -130,7 +131,11 @@ let origin = Origin {
             name.clone(),
             origin,
         )?;
-        anyhow::Ok(Reading { path, remotes: packages.remotes(), ..reading })
+        anyhow::Ok(Reading {
+            path,
+            remotes: packages.remotes(),
+            ..reading
+        })
     };
     read().with_context(|| format!("cannot read {name}"))
 }
@@ -182,7 +187,8 @@ fn read_source(
         )
     });
     Ok(Reading {
-        path: PathBuf::new(), remotes: BTreeMap::new(),
+        path: PathBuf::new(),
+        remotes: BTreeMap::new(),
         workflow: workflow.filter(|_| !problems.has_errors()),
         problems: problems.in_file_order(),
         translation: tree.filter(|_| is_foreign),

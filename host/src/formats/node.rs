@@ -41,10 +41,13 @@ impl Node {
     }
 
     pub fn entries_mut(&mut self) -> &mut [Entry] {
- match &mut self.value { Value::Table(entries) => entries, _ => &mut [] }
-}
+        match &mut self.value {
+            Value::Table(entries) => entries,
+            _ => &mut [],
+        }
+    }
 
-pub fn get(&self, key: &str) -> Option<&Self> {
+    pub fn get(&self, key: &str) -> Option<&Self> {
         self.entries()
             .iter()
             .find(|entry| entry.key == key)

@@ -91,37 +91,45 @@ impl Git {
     }
 
     /// For a repository that is not the user's. It reads no config, so no attribute can name a filter.
-pub fn without_config(directory: &Path, arguments: &[&str]) -> Self {
- let mut git = Self::without_hooks(directory, arguments);
- git.apart().env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1");
- git
-}
+    pub fn without_config(directory: &Path, arguments: &[&str]) -> Self {
+        let mut git = Self::without_hooks(directory, arguments);
+        git.apart()
+            .env("GIT_CONFIG_GLOBAL", "/dev/null")
+            .env("GIT_CONFIG_NOSYSTEM", "1");
+        git
+    }
 
-/// Forgets the repository that pinfold was started for.
-pub fn apart(&mut self) -> &mut Self {
- for name in REPOSITORY_VARIABLES {
-  self.command.env_remove(name);
- }
- self
-}
+    /// Forgets the repository that pinfold was started for.
+    pub fn apart(&mut self) -> &mut Self {
+        for name in REPOSITORY_VARIABLES {
+            self.command.env_remove(name);
+        }
+        self
+    }
 
-/// Lets Ctrl-C stop it, and ssh ask at the terminal.
-pub fn in_foreground(&mut self) -> &mut Self {
- self.command.process_group(rustix::process::getpgrp().as_raw_nonzero().get());
- self
-}
+    /// Lets Ctrl-C stop it, and ssh ask at the terminal.
+    pub fn in_foreground(&mut self) -> &mut Self {
+        self.command
+            .process_group(rustix::process::getpgrp().as_raw_nonzero().get());
+        self
+    }
 
-/// Nothing if it has more to say than `limit` bytes.
-pub fn output_within(&mut self, limit: u64) -> Result<Option<Vec<u8>>> {
- let (mut child, mut stdout) = (self.start()?, Vec::new());
- if let Some(pipe) = child.stdout.take() {
-  pipe.take(limit + 1).read_to_end(&mut stdout)?;
- }
- let output = Output { stdout, ..child.wait_with_output()? };
- (output.stdout.len() as u64 <= limit).then(|| self.succeeded(output)).transpose()
-}
+    /// Nothing if it has more to say than `limit` bytes.
+    pub fn output_within(&mut self, limit: u64) -> Result<Option<Vec<u8>>> {
+        let (mut child, mut stdout) = (self.start()?, Vec::new());
+        if let Some(pipe) = child.stdout.take() {
+            pipe.take(limit + 1).read_to_end(&mut stdout)?;
+        }
+        let output = Output {
+            stdout,
+            ..child.wait_with_output()?
+        };
+        (output.stdout.len() as u64 <= limit)
+            .then(|| self.succeeded(output))
+            .transpose()
+    }
 
-pub fn input(&mut self, input: Vec<u8>) -> &mut Self {
+    pub fn input(&mut self, input: Vec<u8>) -> &mut Self {
         self.input = input;
         self
     }
@@ -171,10 +179,10 @@ pub fn input(&mut self, input: Vec<u8>) -> &mut Self {
             .stderr(Stdio::piped())
             .spawn();
         started.context("cannot start git; is it installed and on PATH?")
-}
+    }
 
-fn run(&mut self) -> Result<Output> {
-let mut child = self.start()?;
+    fn run(&mut self) -> Result<Output> {
+        let mut child = self.start()?;
         thread::scope(|scope| {
             if let Some(mut stdin) = child.stdin.take() {
                 // If git stops reading, its exit status tells why.

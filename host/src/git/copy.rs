@@ -3,11 +3,17 @@
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::thread;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 
 use super::Repository;
 use super::command::Git;
+use super::download::refuse_huge_tree;
+
+/// A push is delivered once, so a passing fault of `origin` must not lose it.
+const PAUSES: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(8)];
 
 /// `directory` must be empty. A commit that `original` lacks is fetched from its `origin`, never from
 /// an address that a delivery names. `original` is not changed.
@@ -58,10 +64,17 @@ pub fn check_out(
                 .env("GIT_HTTP_LOW_SPEED_TIME", "60")
                 .output()
         };
-        fetch(commit)
-            .or_else(|_| fetch(reference))
+        let attempt = || fetch(commit).or_else(|_| fetch(reference));
+        let again = |earlier: Result<_>, pause| {
+            earlier.or_else(|_| {
+                thread::sleep(pause);
+                attempt()
+            })
+        };
+        (PAUSES.into_iter().fold(attempt(), again))
             .map_err(|error| anyhow::anyhow!(format!("{error:#}").replace(&address, "origin")))?;
     }
+    refuse_huge_tree(commit, directory)?;
     let branch = reference
         .strip_prefix("refs/heads/")
         .map(|name| format!("-b{name}"));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pinfold_checks::Mode;
+use crate::checks::Mode;
 use ring::digest::{Context, SHA1_FOR_LEGACY_USE_ONLY, SHA256};
 use serde::{Deserialize, Serialize};
 

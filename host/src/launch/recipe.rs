@@ -6,11 +6,12 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::config::{BudgetLimits, Config};
+use crate::config::Config;
 use crate::execute::{Options, Trigger};
 use crate::formats::Reading;
 use crate::plan::{Choice, Focus};
 use crate::policy::Budget;
+use crate::policy::BudgetLimits;
 use crate::repo_path;
 use crate::workflow::Workflow;
 
@@ -93,6 +94,7 @@ impl Recipe {
     }
 
     pub fn options(&self, config: &Config) -> Options {
+        let is_a_stranger_s = self.cause.as_ref().is_some_and(|cause| cause.is_a_stranger);
         Options {
             trigger: self.trigger,
             slots: self.slots,
@@ -111,9 +113,9 @@ impl Recipe {
                     ..config.budget
                 })),
             },
-            is_a_stranger_s: self.cause.as_ref().is_some_and(|cause| cause.is_a_stranger),
+            is_a_stranger_s,
             skipped: self.skipped.clone(),
-            skips_cache: self.skips_cache,
+            skips_cache: self.skips_cache || is_a_stranger_s,
             ..Options::default()
         }
     }

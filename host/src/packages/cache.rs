@@ -45,11 +45,17 @@ impl Slot {
     }
 
     pub fn ready(&self) -> Option<PathBuf> {
-        Some(self.files()).filter(|files| self.directory.join("ready").exists() && files.join(self.proof).exists())
+        Some(self.files()).filter(|files| {
+            self.directory.join("ready").exists() && files.join(self.proof).exists()
+        })
     }
 
     pub fn name(&self) -> String {
-        self.directory.file_name().unwrap_or_default().to_string_lossy().into_owned()
+        self.directory
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned()
     }
 
     fn lock(&self) -> Result<File> {
@@ -61,7 +67,8 @@ impl Slot {
 
     fn clear(&self) -> Result<()> {
         let _ = fs::remove_file(self.directory.join("ready"));
-        remove_tree(&self.directory).with_context(|| format!("cannot remove {}", self.directory.display()))
+        remove_tree(&self.directory)
+            .with_context(|| format!("cannot remove {}", self.directory.display()))
     }
 
     /// Unless another process has been quicker. `make` also gets a scratch directory.
@@ -71,9 +78,15 @@ impl Slot {
             return Ok(());
         }
         self.clear()?;
-        [&self.files(), &scratch].into_iter().try_for_each(|directory| dirs::create_private(directory))?;
+        [&self.files(), &scratch]
+            .into_iter()
+            .try_for_each(|directory| dirs::create_private(directory))?;
         let made = make(&self.files(), &scratch).and_then(|()| {
-            ensure!(self.files().join(self.proof).exists(), "it has left no {}", self.proof);
+            ensure!(
+                self.files().join(self.proof).exists(),
+                "it has left no {}",
+                self.proof
+            );
             remove_tree(&scratch)?;
             Ok(dirs::replace_file(&self.directory.join("ready"), b"")?)
         });
@@ -87,28 +100,52 @@ impl Cache {
     }
 
     fn slot(&self, kind: &str, inputs: Digest, proof: &'static str) -> Slot {
-        Slot { directory: self.0.join(format!("{kind}-{}", &inputs.to_string()[..32])), proof }
+        Slot {
+            directory: self.0.join(format!("{kind}-{}", &inputs.to_string()[..32])),
+            proof,
+        }
     }
 
     /// A lock file could pair a reputable tag with any commit, so only a clone that has shown them to
     /// belong together is found.
     pub fn source(&self, remote: &Remote, commit: &str, root: &Path) -> Slot {
-        self.slot("source", Digest::of_parts([&remote.located(root), &remote.revision, commit]), ".git")
+        self.slot(
+            "source",
+            Digest::of_parts([&remote.located(root), &remote.revision, commit]),
+            ".git",
+        )
     }
 
     /// Nothing if it has no language, or its source is not here yet.
     pub fn environment(&self, install: &Install) -> Option<Slot> {
-        let language = install.language.filter(|_| install.remote.is_some() == install.source.is_some())?;
-        let inputs = json(&(install.source.as_deref().map(spelled), &install.version, &install.packages));
+        let language = install
+            .language
+            .filter(|_| install.remote.is_some() == install.source.is_some())?;
+        let inputs = json(&(
+            install.source.as_deref().map(spelled),
+            &install.version,
+            &install.packages,
+        ));
         // It is a link to an interpreter that an upgrade may take away.
-        let proof = if language == Language::Python { "bin/python" } else { "" };
+        let proof = if language == Language::Python {
+            "bin/python"
+        } else {
+            ""
+        };
         Some(self.slot(&language.to_string(), Digest::of(inputs), proof))
     }
 
     /// Returns the commit that the remote's revision now stands for, and keeps it if `is_wanted`.
-    pub fn clone_from(&self, remote: &Remote, root: &Path, is_wanted: impl FnOnce(&str) -> bool) -> Result<String> {
+    pub fn clone_from(
+        &self,
+        remote: &Remote,
+        root: &Path,
+        is_wanted: impl FnOnce(&str) -> bool,
+    ) -> Result<String> {
         dirs::create_private(&self.0)?;
-        let scratch = tempfile::Builder::new().prefix("download-").tempdir_in(&self.0)?;
+        let scratch = tempfile::Builder::new()
+            .prefix("download-")
+            .tempdir_in(&self.0)?;
         let commit = git::download(&remote.located(root), &remote.revision, scratch.path())?;
         if is_wanted(&commit) {
             self.source(remote, &commit, root).fill(|files, _| {
@@ -126,23 +163,44 @@ impl Cache {
             return Ok(());
         }
         dirs::create_private(&directory)?;
-        Ok(dirs::replace_file(&path, json(&Need { file, slots }).as_bytes())?)
+        Ok(dirs::replace_file(
+            &path,
+            json(&Need { file, slots }).as_bytes(),
+        )?)
     }
 
     /// Removes all, or those that no existing workflow file needs. What is being built stays.
     pub fn prune(&self, removes_all: bool, is_dry_run: bool) -> Result<Vec<Removed>> {
-        let needs = dirs::children(&self.0.join("needs")).filter_map(|path| serde_json::from_slice::<Need>(&fs::read(path).ok()?).ok());
-        let needed: BTreeSet<_> = needs.filter(|need| !removes_all && real_path(&need.file).exists()).flat_map(|need| need.slots).collect();
+        let needs = dirs::children(&self.0.join("needs"))
+            .filter_map(|path| serde_json::from_slice::<Need>(&fs::read(path).ok()?).ok());
+        let needed: BTreeSet<_> = needs
+            .filter(|need| !removes_all && real_path(&need.file).exists())
+            .flat_map(|need| need.slots)
+            .collect();
         let mut removed = Vec::new();
         for directory in dirs::children(&self.0).filter(|path| path.is_dir()) {
-            let slot = Slot { directory, proof: "" };
+            let slot = Slot {
+                directory,
+                proof: "",
+            };
             let name = slot.name();
-            let is_recent = || slot.directory.metadata().and_then(|found| found.modified()).is_ok_and(|time| time.elapsed().unwrap_or_default().as_secs() < 86_400);
-            if name == "needs" || needed.contains(&name) || (name.starts_with("download-") && is_recent()) {
+            let is_recent = || {
+                slot.directory
+                    .metadata()
+                    .and_then(|found| found.modified())
+                    .is_ok_and(|time| time.elapsed().unwrap_or_default().as_secs() < 86_400)
+            };
+            if name == "needs"
+                || needed.contains(&name)
+                || (name.starts_with("download-") && is_recent())
+            {
                 continue;
             }
             if let Some(_lock) = dirs::try_claim(&slot.directory.with_extension("lock"))? {
-                removed.push(Removed { name, bytes: disk_usage(&slot.directory, true)? });
+                removed.push(Removed {
+                    name,
+                    bytes: disk_usage(&slot.directory, true)?,
+                });
                 if !is_dry_run {
                     slot.clear()?;
                 }

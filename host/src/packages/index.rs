@@ -8,9 +8,8 @@ use std::{env, fs};
 
 use url::Url;
 
-use crate::config::InstallSettings;
 use crate::dirs::UserDirs;
-use crate::policy::Network;
+use crate::network::{HostPattern, Network};
 use crate::repo_path::spelled;
 use crate::text;
 use crate::workflow::Language;
@@ -21,8 +20,29 @@ const NODE: &str = "https://registry.npmjs.org/";
 const RUST: (&str, &str) = ("https://index.crates.io/", "static.crates.io:443");
 
 /// The variables that name the trusted certificates, for one tool or another.
-const CERTIFICATES: [&str; 5] = ["SSL_CERT_FILE", "PIP_CERT", "REQUESTS_CA_BUNDLE", "NODE_EXTRA_CA_CERTS", "CARGO_HTTP_CAINFO"];
-const SYSTEM_CERTIFICATES: [&str; 3] = ["/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt", "/etc/ssl/cert.pem"];
+const CERTIFICATES: [&str; 5] = [
+    "SSL_CERT_FILE",
+    "PIP_CERT",
+    "REQUESTS_CA_BUNDLE",
+    "NODE_EXTRA_CA_CERTS",
+    "CARGO_HTTP_CAINFO",
+];
+const SYSTEM_CERTIFICATES: [&str; 3] = [
+    "/etc/ssl/certs/ca-certificates.crt",
+    "/etc/pki/tls/certs/ca-bundle.crt",
+    "/etc/ssl/cert.pem",
+];
+
+/// The package indexes, where the user's other settings are not to count.
+#[derive(Clone, Debug, Default, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct InstallSettings {
+    pub python: Option<String>,
+    pub node: Option<String>,
+    pub rust: Option<String>,
+    /// Those that an index sends its clients on to.
+    pub hosts: Vec<HostPattern>,
+}
 
 #[derive(Default)]
 pub struct Index {
@@ -40,11 +60,16 @@ fn variable(name: &str) -> Option<String> {
 
 fn text_of(path: &Path) -> String {
     let bytes = fs::read(path).unwrap_or_default();
-    text::decode(&bytes).map(|decoded| decoded.text).unwrap_or_default()
+    text::decode(&bytes)
+        .map(|decoded| decoded.text)
+        .unwrap_or_default()
 }
 
 fn toml_in(path: &Path) -> toml::Value {
-    text_of(path).parse::<toml::Table>().unwrap_or_default().into()
+    text_of(path)
+        .parse::<toml::Table>()
+        .unwrap_or_default()
+        .into()
 }
 
 /// The keys of pip's and npm's files, from the sections that bear on an install. Later files win.
@@ -52,10 +77,16 @@ fn settings_in(files: impl IntoIterator<Item = PathBuf>) -> BTreeMap<String, Str
     let mut settings = BTreeMap::<String, String>::new();
     for text in files.into_iter().map(|file| text_of(&file)) {
         let (mut counts, mut key) = (true, String::new());
-        for line in text.lines().filter(|line| !line.trim_start().starts_with(['#', ';'])) {
+        for line in text
+            .lines()
+            .filter(|line| !line.trim_start().starts_with(['#', ';']))
+        {
             if line.starts_with('[') {
                 counts = matches!(line.trim(), "[global]" | "[install]");
-            } else if let Some(value) = settings.get_mut(&key).filter(|_| counts && line.starts_with([' ', '\t'])) {
+            } else if let Some(value) = settings
+                .get_mut(&key)
+                .filter(|_| counts && line.starts_with([' ', '\t']))
+            {
                 *value += line;
             } else if let Some((name, value)) = line.split_once(['=', ':']).filter(|_| counts) {
                 key = name.trim().replace('_', "-");
@@ -69,18 +100,30 @@ fn settings_in(files: impl IntoIterator<Item = PathBuf>) -> BTreeMap<String, Str
 impl Index {
     pub fn of(language: Language, settings: &InstallSettings, dirs: &UserDirs) -> Self {
         let mut index = Self::default();
-        let (home, config) = (dirs.home.clone().unwrap_or_else(|| "/".into()), dirs.config.parent().unwrap_or(&dirs.config));
+        let (home, config) = (
+            dirs.home.clone().unwrap_or_else(|| "/".into()),
+            dirs.config.parent().unwrap_or(&dirs.config),
+        );
         let certificates = match language {
             Language::Python => index.find_for_python(settings.python.as_deref(), &home, config),
             Language::Node => index.find_for_node(settings.node.as_deref(), &home),
             Language::Rust => index.find_for_rust(settings.rust.as_deref(), &home),
         };
-        let named = certificates.into_iter().chain(CERTIFICATES.into_iter().filter_map(variable));
-        if let Some(file) = named.chain(SYSTEM_CERTIFICATES.map(str::to_owned)).find(|file| file.starts_with('/') && Path::new(file).is_file()) {
-            index.variables.extend(CERTIFICATES.map(|name| (name, file.clone())));
+        let named = certificates
+            .into_iter()
+            .chain(CERTIFICATES.into_iter().filter_map(variable));
+        if let Some(file) = named
+            .chain(SYSTEM_CERTIFICATES.map(str::to_owned))
+            .find(|file| file.starts_with('/') && Path::new(file).is_file())
+        {
+            index
+                .variables
+                .extend(CERTIFICATES.map(|name| (name, file.clone())));
             index.readable.push(file.into());
         }
-        index.hosts.extend(settings.hosts.iter().map(ToString::to_string));
+        index
+            .hosts
+            .extend(settings.hosts.iter().map(ToString::to_string));
         index.hosts.sort();
         index.hosts.dedup();
         index
@@ -89,76 +132,171 @@ impl Index {
     /// Opens the way to a URL or a directory, and returns it as the build is to know it.
     fn admit(&mut self, location: &str, may_have_password: bool) -> Option<String> {
         let Ok(mut url) = Url::parse(location) else {
-            let directory = Some(PathBuf::from(location)).filter(|path| path.is_absolute() && path.is_dir())?;
+            let directory =
+                Some(PathBuf::from(location)).filter(|path| path.is_absolute() && path.is_dir())?;
             self.readable.push(directory.clone());
             return Some(spelled(&directory));
         };
-        self.readable.extend(url.to_file_path().ok().filter(|_| url.scheme() == "file"));
+        self.readable
+            .extend(url.to_file_path().ok().filter(|_| url.scheme() == "file"));
         let host = url.host_str().zip(url.port_or_known_default());
-        self.hosts.extend(host.map(|(host, port)| format!("{host}:{port}")));
+        self.hosts
+            .extend(host.map(|(host, port)| format!("{host}:{port}")));
         for (public, files) in [PYTHON, RUST] {
-            self.hosts.extend(location.starts_with(public.trim_end_matches('/')).then(|| files.to_owned()));
+            self.hosts.extend(
+                location
+                    .starts_with(public.trim_end_matches('/'))
+                    .then(|| files.to_owned()),
+            );
         }
-        if !may_have_password && !(url.username().is_empty() && url.password().is_none()) {
+        let has_login = !url.username().is_empty() || url.password().is_some();
+        if has_login && !may_have_password {
             self.withholds_password = url.set_password(None).and(url.set_username("")).is_ok();
         }
         Some(url.into())
     }
 
     /// Each of these returns the file of certificates that the tool's settings name.
-    fn find_for_python(&mut self, chosen: Option<&str>, home: &Path, config: &Path) -> Option<String> {
-        let files = ["/etc/xdg/pip/pip.conf".into(), "/etc/pip.conf".into(), home.join(".pip/pip.conf"), config.join("pip/pip.conf")];
-        let of_pip = settings_in(files.into_iter().chain(variable("PIP_CONFIG_FILE").map(PathBuf::from)));
-        let setting = |key: &str| variable(&format!("PIP_{}", key.to_uppercase().replace('-', "_"))).or_else(|| of_pip.get(key).cloned());
+    fn find_for_python(
+        &mut self,
+        chosen: Option<&str>,
+        home: &Path,
+        config: &Path,
+    ) -> Option<String> {
+        let files = [
+            "/etc/xdg/pip/pip.conf".into(),
+            "/etc/pip.conf".into(),
+            home.join(".pip/pip.conf"),
+            config.join("pip/pip.conf"),
+        ];
+        let of_pip = settings_in(
+            files
+                .into_iter()
+                .chain(variable("PIP_CONFIG_FILE").map(PathBuf::from)),
+        );
+        let setting = |key: &str| {
+            variable(&format!("PIP_{}", key.to_uppercase().replace('-', "_")))
+                .or_else(|| of_pip.get(key).cloned())
+        };
         let of_uv = toml_in(&config.join("uv/uv.toml"));
-        let listed = of_uv.get("index").and_then(toml::Value::as_array).into_iter().flatten();
+        let listed = of_uv
+            .get("index")
+            .and_then(toml::Value::as_array)
+            .into_iter()
+            .flatten();
         let mut defaults = listed.filter(|index| index.get("default") == Some(&true.into()));
-        let in_uv = defaults.next().and_then(|index| index.get("url")).or(of_uv.get("index-url"));
+        let in_uv = defaults
+            .next()
+            .and_then(|index| index.get("url"))
+            .or(of_uv.get("index-url"));
         let main = (chosen.map(str::to_owned))
-            .or_else(|| ["PIP_INDEX_URL", "UV_DEFAULT_INDEX", "UV_INDEX_URL"].into_iter().find_map(variable))
+            .or_else(|| {
+                ["PIP_INDEX_URL", "UV_DEFAULT_INDEX", "UV_INDEX_URL"]
+                    .into_iter()
+                    .find_map(variable)
+            })
             .or_else(|| setting("index-url"))
             .or_else(|| Some(in_uv?.as_str()?.to_owned()));
-        let has_index = chosen.is_some() || !setting("no-index").is_some_and(|value| text::is_true(&value));
+        let has_index =
+            chosen.is_some() || !setting("no-index").is_some_and(|value| text::is_true(&value));
         for (name, locations) in [
-            ("INDEX", Some(main.unwrap_or_else(|| PYTHON.0.to_owned())).filter(|_| has_index)),
-            ("MORE_INDEXES", setting("extra-index-url").filter(|_| has_index && chosen.is_none())),
+            (
+                "INDEX",
+                Some(main.unwrap_or_else(|| PYTHON.0.to_owned())).filter(|_| has_index),
+            ),
+            (
+                "MORE_INDEXES",
+                setting("extra-index-url").filter(|_| has_index && chosen.is_none()),
+            ),
             ("LINKS", setting("find-links").filter(|_| chosen.is_none())),
         ] {
             let locations = locations.iter().flat_map(|text| text.split_whitespace());
-            let admitted: Vec<_> = locations.filter_map(|location| self.admit(location, chosen.is_some())).collect();
+            let admitted: Vec<_> = locations
+                .filter_map(|location| self.admit(location, chosen.is_some()))
+                .collect();
             self.variables.insert(name, admitted.join(" "));
         }
-        self.variables.insert("TRUSTED_HOSTS", setting("trusted-host").unwrap_or_default());
+        self.variables
+            .insert("TRUSTED_HOSTS", setting("trusted-host").unwrap_or_default());
         setting("cert")
     }
 
     fn find_for_node(&mut self, chosen: Option<&str>, home: &Path) -> Option<String> {
-        let in_either_case = |key: &str| variable(&format!("npm_config_{key}")).or_else(|| variable(&format!("NPM_CONFIG_{}", key.to_uppercase())));
+        let in_either_case = |key: &str| {
+            variable(&format!("npm_config_{key}"))
+                .or_else(|| variable(&format!("NPM_CONFIG_{}", key.to_uppercase())))
+        };
         let own = in_either_case("userconfig").map_or_else(|| home.join(".npmrc"), PathBuf::from);
-        let of_npm = settings_in(["/etc/npmrc", "/usr/etc/npmrc", "/usr/local/etc/npmrc"].map(PathBuf::from).into_iter().chain([own]));
+        let of_npm = settings_in(
+            ["/etc/npmrc", "/usr/etc/npmrc", "/usr/local/etc/npmrc"]
+                .map(PathBuf::from)
+                .into_iter()
+                .chain([own]),
+        );
         let setting = |key: &str| in_either_case(key).or_else(|| of_npm.get(key).cloned());
-        let registry = self.admit(chosen.or(setting("registry").as_deref()).unwrap_or(NODE), chosen.is_some());
-        self.variables.insert("NPM_CONFIG_REGISTRY", registry.unwrap_or_default());
+        let registry = self.admit(
+            chosen.or(setting("registry").as_deref()).unwrap_or(NODE),
+            chosen.is_some(),
+        );
+        self.variables
+            .insert("NPM_CONFIG_REGISTRY", registry.unwrap_or_default());
         setting("cafile")
     }
 
     fn find_for_rust(&mut self, chosen: Option<&str>, home: &Path) -> Option<String> {
-        let of_cargo = toml_in(&variable("CARGO_HOME").map_or_else(|| home.join(".cargo"), PathBuf::from).join("config.toml"));
-        let at = |keys: &[&str]| keys.iter().try_fold(&of_cargo, |value, key| value.get(key))?.as_str();
-        let mirror = at(&["source", "crates-io", "replace-with"]).and_then(|name| at(&["source", name, "registry"]).or(at(&["registries", name, "index"])));
+        let of_cargo = toml_in(
+            &variable("CARGO_HOME")
+                .map_or_else(|| home.join(".cargo"), PathBuf::from)
+                .join("config.toml"),
+        );
+        let at = |keys: &[&str]| {
+            keys.iter()
+                .try_fold(&of_cargo, |value, key| value.get(key))?
+                .as_str()
+        };
+        let mirror = at(&["source", "crates-io", "replace-with"]).and_then(|name| {
+            at(&["source", name, "registry"]).or(at(&["registries", name, "index"]))
+        });
         let index = chosen.or(mirror);
-        let address = self.admit(index.unwrap_or(RUST.0).trim_start_matches("sparse+"), chosen.is_some());
-        let protocol = index.map(|index| if index.starts_with("sparse+") { "sparse+" } else { "" });
-        self.variables.insert("INDEX", protocol.zip(address).map(|(protocol, address)| text::json(&(protocol.to_owned() + &address))).unwrap_or_default());
+        let address = self.admit(
+            index.unwrap_or(RUST.0).trim_start_matches("sparse+"),
+            chosen.is_some(),
+        );
+        let protocol = index.map(|index| {
+            if index.starts_with("sparse+") {
+                "sparse+"
+            } else {
+                ""
+            }
+        });
+        self.variables.insert(
+            "INDEX",
+            protocol
+                .zip(address)
+                .map(|(protocol, address)| text::json(&(protocol.to_owned() + &address)))
+                .unwrap_or_default(),
+        );
         at(&["http", "cainfo"]).map(str::to_owned)
     }
 
     /// The user has chosen these hosts, so they may have private addresses, as mirrors do.
     pub fn network(&self) -> Network {
-        let mut patterns: Vec<_> = self.hosts.iter().filter_map(|host| host.parse().ok()).collect();
+        let mut patterns: Vec<_> = self
+            .hosts
+            .iter()
+            .filter_map(|host| host.parse().ok())
+            .collect();
         let by_name = Network::Hosts(patterns.clone());
-        for (host, name) in self.hosts.iter().filter_map(|host| Some((host, host.rsplit_once(':')?.0))) {
-            let private = host.to_socket_addrs().into_iter().flatten().filter(|address| !by_name.admits_address(name, *address));
+        for (host, name) in self
+            .hosts
+            .iter()
+            .filter_map(|host| Some((host, host.rsplit_once(':')?.0)))
+        {
+            let private = host
+                .to_socket_addrs()
+                .into_iter()
+                .flatten()
+                .filter(|address| !by_name.admits_address(name, *address));
             patterns.extend(private.filter_map(|address| address.to_string().parse().ok()));
         }
         Network::Hosts(patterns)

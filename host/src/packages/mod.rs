@@ -10,5 +10,6 @@ mod shelf;
 
 pub use build::Builder;
 pub use cache::{Cache, Slot};
+pub use index::InstallSettings;
 pub use pins::Pins;
 pub use shelf::{Fetched, MANIFEST, Shelf};

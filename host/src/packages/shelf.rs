@@ -37,21 +37,35 @@ impl Fetched {
             return Ok(self.directory.clone());
         }
         let scripts = self.directory.join(LEFTHOOK_SCRIPTS);
-        ensure!(scripts.symlink_metadata().is_ok_and(|found| found.is_dir()), "it has neither {MANIFEST} nor {LEFTHOOK_SCRIPTS}/, so it offers no hooks");
+        ensure!(
+            scripts.symlink_metadata().is_ok_and(|found| found.is_dir()),
+            "it has neither {MANIFEST} nor {LEFTHOOK_SCRIPTS}/, so it offers no hooks"
+        );
         Ok(scripts)
     }
 
     /// A script for lefthook, with its path from `PINFOLD_SOURCE`.
-pub fn script(&self, hook: &str, name: &str) -> Option<(File, PathBuf)> {
- let (offered, path) = (self.offered().ok()?, self.directory.join(LEFTHOOK_SCRIPTS).join(hook).join(name));
- let path = path.strip_prefix(&offered).ok()?;
- Some((dirs::open_regular_below(&offered, path).ok()?, path.to_owned()))
-}
+    pub fn script(&self, hook: &str, name: &str) -> Option<(File, PathBuf)> {
+        let (offered, path) = (
+            self.offered().ok()?,
+            self.directory.join(LEFTHOOK_SCRIPTS).join(hook).join(name),
+        );
+        let path = path.strip_prefix(&offered).ok()?;
+        Some((
+            dirs::open_regular_below(&offered, path).ok()?,
+            path.to_owned(),
+        ))
+    }
 }
 
 impl<'a> Shelf<'a> {
     pub fn at(root: &'a Path, is_blind: bool) -> Self {
-        Self { root, is_blind, opened: OnceCell::new(), seen: RefCell::default() }
+        Self {
+            root,
+            is_blind,
+            opened: OnceCell::new(),
+            seen: RefCell::default(),
+        }
     }
 
     fn open(&self) -> Result<&(Pins, Cache)> {
@@ -65,11 +79,20 @@ impl<'a> Shelf<'a> {
     pub fn look_up(&self, remote: &Remote) -> Result<Option<Fetched>> {
         let mut seen = self.seen.borrow_mut();
         if !seen.contains_key(remote) {
-            ensure!(seen.len() < MOST_REMOTES, "a workflow names at most {MOST_REMOTES} repositories");
+            ensure!(
+                seen.len() < MOST_REMOTES,
+                "a workflow names at most {MOST_REMOTES} repositories"
+            );
             let (pins, cache) = self.open()?;
-            let fetched = pins.commit_of(remote).filter(|_| !self.is_blind).and_then(|commit| {
-                Some(Fetched { directory: cache.source(remote, commit, self.root).ready()?, commit: commit.to_owned() })
-            });
+            let fetched = pins
+                .commit_of(remote)
+                .filter(|_| !self.is_blind)
+                .and_then(|commit| {
+                    Some(Fetched {
+                        directory: cache.source(remote, commit, self.root).ready()?,
+                        commit: commit.to_owned(),
+                    })
+                });
             seen.insert(remote.clone(), fetched);
         }
         Ok(seen[remote].clone())
@@ -77,17 +100,34 @@ impl<'a> Shelf<'a> {
 
     /// Fills in where its parts are.
     pub fn complete(&self, install: &mut Install) -> Result<()> {
-        if let Some(fetched) = install.remote.as_ref().map(|remote| self.look_up(remote)).transpose()?.flatten() {
+        if let Some(fetched) = install
+            .remote
+            .as_ref()
+            .map(|remote| self.look_up(remote))
+            .transpose()?
+            .flatten()
+        {
             (install.source, install.commit) = (Some(fetched.offered()?), Some(fetched.commit));
         }
-        install.environment = self.open()?.1.environment(install).and_then(|slot| slot.ready());
+        install.environment = self
+            .open()?
+            .1
+            .environment(install)
+            .and_then(|slot| slot.ready());
         let search_path = std::env::var_os("PATH").unwrap_or_default();
-        install.lacks_tool = install.tool.as_ref().is_some_and(|tool| find_command(tool.as_ref(), &search_path, self.root).is_none());
+        install.lacks_tool = install
+            .tool
+            .as_ref()
+            .is_some_and(|tool| find_command(tool.as_ref(), &search_path, self.root).is_none());
         Ok(())
     }
 
     /// All that have been looked up, each with whether it is here.
     pub fn remotes(&self) -> BTreeMap<Remote, bool> {
-        self.seen.borrow().iter().map(|(remote, fetched)| (remote.clone(), fetched.is_some())).collect()
+        self.seen
+            .borrow()
+            .iter()
+            .map(|(remote, fetched)| (remote.clone(), fetched.is_some()))
+            .collect()
     }
 }

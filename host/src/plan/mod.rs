@@ -14,16 +14,17 @@ mod subject;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
+use crate::checks::{Basis, Scope};
 use anyhow::Result;
-use pinfold_checks::{Basis, Scope};
 
 use crate::git::Checkout;
-use crate::workflow::FETCH_ADVICE;
 use crate::policy::{Ask, Standing, asks_of};
 use crate::repo_path::RepoPath;
 use crate::text::list;
+use crate::workflow::FETCH_ADVICE;
 use crate::workflow::{
-    About, Action, Contexts, Defaults, EventSettings, Hook, Install, Job, JobName, Mode, Phase, WhenEmpty,
+    About, Action, Contexts, Defaults, EventSettings, Hook, Install, Job, JobName, Mode, Phase,
+    WhenEmpty,
 };
 
 pub use choice::Choice;
@@ -212,10 +213,10 @@ const NO_FILES: &str = "no files match";
 fn lack_of(job: &Job) -> Option<Hold> {
     if let Some(hook) = job.actions().find_map(Action::hook) {
         return Some(Hold::Lacking(hook.lack.clone()));
-}
-if let Some(lack) = job.installs().into_iter().find_map(Install::lack) {
- return Some(Hold::Lacking(lack));
-}
+    }
+    if let Some(lack) = job.installs().into_iter().find_map(Install::lack) {
+        return Some(Hold::Lacking(lack));
+    }
     let plugins = job.plugins().into_iter();
     let names: BTreeSet<_> = plugins
         .filter(|plugin| plugin.is_unfetched())

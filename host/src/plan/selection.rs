@@ -4,8 +4,8 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
+use crate::checks::{FileType, HEAD_LENGTH, Mode};
 use anyhow::{Result, ensure};
-use pinfold_checks::{FileType, HEAD_LENGTH, Mode};
 
 use super::Subject;
 use crate::git::{ChangeKind, Checkout, Repository};

@@ -3,7 +3,9 @@
 //! Each kind of entry is a top-level list. Kinds that this version does not know are kept as they are.
 
 use std::collections::BTreeSet;
+use std::fs::File;
 use std::io::{ErrorKind, Read};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -11,9 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Source;
 use crate::digest::Digest;
-use crate::repo_path::RepoPath;
 use crate::units::ByteSize;
-use crate::view::{Spelling, Tree};
 use crate::{dirs, text};
 
 pub const FILE_NAME: &str = "pinfold.lock";
@@ -27,8 +27,8 @@ pub struct Lock {
     version: i64,
     #[serde(default, rename = "plugin", skip_serializing_if = "Vec::is_empty")]
     plugins: Vec<Entry>,
-#[serde(default, rename = "repository", skip_serializing_if = "Vec::is_empty")]
-repositories: Vec<Cloned>,
+    #[serde(default, rename = "repository", skip_serializing_if = "Vec::is_empty")]
+    repositories: Vec<Cloned>,
     #[serde(flatten)]
     other_kinds: toml::Table,
 }
@@ -48,11 +48,11 @@ struct Entry {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
 #[serde(rename_all = "kebab-case")]
 struct Cloned {
- repo: String,
- rev: String,
- commit: String,
- #[serde(default)]
- used_by: BTreeSet<String>,
+    repo: String,
+    rev: String,
+    commit: String,
+    #[serde(default)]
+    used_by: BTreeSet<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
@@ -94,7 +94,8 @@ impl Default for Lock {
     fn default() -> Self {
         Self {
             version: VERSION,
-            plugins: Vec::new(), repositories: Vec::new(),
+            plugins: Vec::new(),
+            repositories: Vec::new(),
             other_kinds: toml::Table::new(),
         }
     }
@@ -104,13 +105,18 @@ impl Lock {
     /// Empty if there is no file. Errors quote it, so no link is followed.
     pub fn load(root: &Path) -> Result<Self> {
         let read = || {
-            let name = RepoPath::from_written(FILE_NAME).context("not a name")?;
-            let file = match Tree::open(root, Spelling::Real)?.open_file(&name) {
-                Ok((file, _)) => file,
+            let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK;
+            let file = match File::options()
+                .read(true)
+                .custom_flags(flags)
+                .open(root.join(FILE_NAME))
+            {
+                Ok(file) => file,
                 Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Self::default()),
                 Err(_) if root.join(FILE_NAME).is_symlink() => bail!("it is a link; remove it"),
                 Err(error) => return Err(error.into()),
             };
+            ensure!(file.metadata()?.is_file(), "it is not a regular file");
             let mut bytes = Vec::new();
             file.take(LARGEST.0 + 1).read_to_end(&mut bytes)?;
             ensure!(
@@ -197,25 +203,41 @@ impl Lock {
     }
 
     pub fn commit_of(&self, address: &str, revision: &str) -> Option<&str> {
- let mut entries = self.repositories.iter();
- Some(&entries.find(|entry| entry.repo == address && entry.rev == revision)?.commit)
-}
+        let mut entries = self.repositories.iter();
+        Some(
+            &entries
+                .find(|entry| entry.repo == address && entry.rev == revision)?
+                .commit,
+        )
+    }
 
-pub fn record_commit(&mut self, file: &str, (address, revision): (&str, &str), commit: &str) {
- let earlier = self.repositories.extract_if(.., |entry| entry.repo == address && entry.rev == revision);
- let used_by = earlier.flat_map(|entry| entry.used_by).chain([file.to_owned()]).collect();
- self.repositories.push(Cloned { repo: address.to_owned(), rev: revision.to_owned(), commit: commit.to_owned(), used_by });
- self.repositories.sort();
-}
+    pub fn record_commit(&mut self, file: &str, (address, revision): (&str, &str), commit: &str) {
+        let earlier = self
+            .repositories
+            .extract_if(.., |entry| entry.repo == address && entry.rev == revision);
+        let used_by = earlier
+            .flat_map(|entry| entry.used_by)
+            .chain([file.to_owned()])
+            .collect();
+        self.repositories.push(Cloned {
+            repo: address.to_owned(),
+            rev: revision.to_owned(),
+            commit: commit.to_owned(),
+            used_by,
+        });
+        self.repositories.sort();
+    }
 
-/// `is_used` says of an address and a revision whether `file` still names them.
-pub fn drop_unused_commits(&mut self, file: &str, is_used: impl Fn(&str, &str) -> bool) {
- self.repositories.retain_mut(|entry| {
-  is_used(&entry.repo, &entry.rev) || !entry.used_by.remove(file) || !entry.used_by.is_empty()
- });
-}
+    /// `is_used` says of an address and a revision whether `file` still names them.
+    pub fn drop_unused_commits(&mut self, file: &str, is_used: impl Fn(&str, &str) -> bool) {
+        self.repositories.retain_mut(|entry| {
+            is_used(&entry.repo, &entry.rev)
+                || !entry.used_by.remove(file)
+                || !entry.used_by.is_empty()
+        });
+    }
 
-pub fn save(&self, root: &Path) -> Result<()> {
+    pub fn save(&self, root: &Path) -> Result<()> {
         let text = HEADING.to_owned() + &toml::to_string(self)?;
         dirs::replace_shared_file(&root.join(FILE_NAME), text.as_bytes())
             .with_context(|| format!("cannot write {FILE_NAME}"))

@@ -4,13 +4,12 @@
 
 mod cache;
 mod lock;
-mod manifest;
+pub mod manifest;
 mod module;
-pub mod project;
 mod reference;
 pub mod remote;
 mod schema;
-mod sections;
+pub mod sections;
 mod shelf;
 mod wants;
 
@@ -26,11 +25,10 @@ pub use cache::Cache;
 pub use lock::{FILE_NAME as LOCK_FILE, Lock, Pin};
 pub use manifest::{Handler, Manifest};
 pub use module::Module;
-pub use project::{Trial, Verdict};
 pub use reference::Reference;
 pub use schema::{Key, Schema};
 pub use shelf::Shelf;
-
+pub use wants::Wants;
 
 #[derive(Debug)]
 pub struct Plugin {

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use super::profile::{NetworkRule, Profile};
-use super::{Files, HostPattern, Limits, names_variable};
+use super::{Files, Limits, names_variable};
+use crate::network::HostPattern;
 use crate::text::inert;
 use crate::workflow::{Isolation, Job, Place};
 

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
-use crate::config::BudgetLimits;
 use crate::units::{ByteSize, TimeSpan};
 
 #[derive(Clone)]
@@ -70,6 +69,25 @@ impl Share {
             Err(self.pool.size)
         } else {
             Ok(())
+        }
+    }
+}
+
+/// What all the untrusted jobs of one hook may use together.
+#[derive(Clone, Copy, Debug, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct BudgetLimits {
+    pub time: TimeSpan,
+    pub memory: ByteSize,
+    pub disk: ByteSize,
+}
+
+impl Default for BudgetLimits {
+    fn default() -> Self {
+        Self {
+            time: TimeSpan(std::time::Duration::from_mins(30)),
+            memory: ByteSize(4 << 30),
+            disk: ByteSize(8 << 30),
         }
     }
 }

@@ -7,9 +7,10 @@ use std::path::{Component, Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 
+use super::Files;
 use super::profile::{NetworkRule, Profile};
-use super::{Files, Network};
 use crate::dirs::{self, UserDirs};
+use crate::network::Network;
 use crate::repo_path::RepoPath;
 use crate::units::{ByteSize, TimeSpan};
 use crate::workflow::{Install, Isolation, Job, Place};
@@ -44,9 +45,11 @@ pub struct Limits {
 }
 
 impl Limits {
-    pub fn of_profile(isolation: Isolation) -> Self { Profile::of(isolation).limits }
+    pub fn of_profile(isolation: Isolation) -> Self {
+        Profile::of(isolation).limits
+    }
 
-pub fn of(job: &Job) -> Self {
+    pub fn of(job: &Job) -> Self {
         let default = match job.place {
             Place::Sandbox(isolation) => Self::of_profile(isolation),
             Place::Local => Self {
@@ -105,11 +108,16 @@ impl Capabilities {
             },
             environment: Vec::new(),
             shown: Vec::new(),
-            readable: job.install.iter().flat_map(Install::directories).collect(), writable: Vec::new(),
+            readable: job.install.iter().flat_map(Install::directories).collect(),
+            writable: Vec::new(),
             limits: Limits::of(job),
         };
+        // It opens no path, and a worker that leads it has not admitted what it asks for.
+        if job.has_no_files() {
+            return Ok(capabilities);
+        }
         if profile.files == Files::WorkTree {
-            keeps_private_directories_closed(root, dirs)?;
+            keeps_private_directories_closed(root, root, dirs)?;
         }
         for written in &job.allow.read {
             match locate(written, root, dirs)? {
@@ -216,7 +224,7 @@ fn locate(written: &str, root: &Path, dirs: &UserDirs) -> Result<Location> {
             path = dirs::resolve(&path);
         }
     }
-    keeps_private_directories_closed(&path, dirs)?;
+    keeps_private_directories_closed(&path, root, dirs)?;
     match path.strip_prefix(root) {
         Ok(rest) => RepoPath::from_bytes(rest.as_os_str().as_encoded_bytes())
             .map(Location::Inside)
@@ -225,7 +233,10 @@ fn locate(written: &str, root: &Path, dirs: &UserDirs) -> Result<Location> {
     }
 }
 
-fn keeps_private_directories_closed(path: &Path, dirs: &UserDirs) -> Result<()> {
+fn keeps_private_directories_closed(path: &Path, root: &Path, dirs: &UserDirs) -> Result<()> {
+    if path.starts_with(root) && dirs.is_a_copy(root) {
+        return Ok(());
+    }
     let is_open = dirs.private().any(|private| private.starts_with(path))
         || dirs.own().iter().any(|own| path.starts_with(own));
     ensure!(

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use serde::Deserialize;
 
 use super::profile::Profile;
-use super::{Ask, HostPattern, asks_of, names_variable};
+use super::{Ask, asks_of, names_variable};
+use crate::network::HostPattern;
 use crate::text::{json, list};
 use crate::units::{ByteSize, TimeSpan};
 use crate::workflow::{Isolation, Job, Place};

@@ -5,18 +5,16 @@ mod budget;
 mod capabilities;
 mod ceiling;
 mod dependencies;
-mod network;
 mod profile;
 mod protected;
 
 pub use asks::{Ask, Key, asks_of, excess, why_not_enforced};
-pub use budget::{Budget, Share};
+pub use budget::{Budget, BudgetLimits, Share};
 pub use capabilities::{
     Capabilities, Limits, names_variable, variables_of_the_user, variables_passed_to,
 };
 pub use ceiling::{Ceiling, has_outside_effects};
 pub use dependencies::{DependencyKind, dependency_kinds, is_surely_installed, may_be_installed};
-pub use network::{HostPattern, Network};
 pub use profile::Files;
 pub use protected::{Protection, fold, is_named_like_a_secret, protection_of};
 

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Handed;
 use crate::digest::Digest;
-use crate::view::Handed;
 use crate::workflow::JobName;
 
 /// The step that calls a child workflow: its job's position in the record, and its own in the job.

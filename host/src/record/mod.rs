@@ -1,5 +1,7 @@
 //! What happened in a run. These types are the JSON report, so fields are only ever added.
 
+mod finding;
+mod handed;
 mod lineage;
 mod observer;
 mod status;
@@ -12,15 +14,16 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize, Serializer};
 
+pub use handed::Handed;
 pub use lineage::{Call, Lineage};
 pub use observer::Observer;
 pub use status::{JobStatus, RunStatus};
 pub use timeline::RunEvent;
 
 use crate::digest::Digest;
-use crate::workflow::FETCH_ADVICE;
 use crate::repo_path::RepoPath;
 use crate::text::list;
+use crate::workflow::FETCH_ADVICE;
 use crate::workflow::{JobName, Phase};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

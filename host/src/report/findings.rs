@@ -8,7 +8,6 @@ use crate::text::inert;
 
 /// Of each job, after a run.
 const MOST_IN_BRIEF: usize = 20;
-const LONGEST_MESSAGE: usize = 2000;
 
 /// Leaves out those that would only repeat the log, and of many the least grave.
 pub fn in_brief(run: &RunRecord) -> String {
@@ -44,22 +43,6 @@ fn block<'a>(job: &JobRecord, findings: impl IntoIterator<Item = &'a Finding>) -
     }
 }
 
-/// `path:line:column: level: message`, safe for a terminal.
-pub fn one_line(finding: &Finding) -> String {
-    let numbers = finding.line.into_iter();
-    let numbers = numbers.chain(finding.line.and(finding.column));
-    let place: String = (finding.path.clone().into_iter())
-        .chain(numbers.map(|number| number.to_string()))
-        .map(|part| part + ":")
-        .collect();
-    let line = format!("{place} {}: {}", finding.level, finding.message);
-    let line = line.trim_start();
-    match line.char_indices().nth(LONGEST_MESSAGE) {
-        Some((end, _)) => format!("{}…", inert(&line[..end])),
-        None => inert(line).into_owned(),
-    }
-}
-
 /// No line starts with a job's own text, which a CI system could take for a command.
 pub fn with_source(finding: &Finding) -> String {
     let (mark, style) = match finding.gravity() {
@@ -67,7 +50,7 @@ pub fn with_source(finding: &Finding) -> String {
         Gravity::Warning => ("!", NOTABLE),
         Gravity::Note => ("-", FAINT),
     };
-    let mut text = format!("  {} {}\n", styled(style, mark), one_line(finding));
+    let mut text = format!("  {} {}\n", styled(style, mark), finding.one_line());
     let Some((source, number)) = finding.source.as_ref().zip(finding.line) else {
         return text;
     };

@@ -3,7 +3,8 @@
 use indicatif::HumanBytes;
 
 use super::console::{BAD, FAINT, GOOD, NOTABLE, STRONG, styled};
-use crate::plugin::{Handler, Module, Schema, Trial, Verdict};
+use crate::authoring::{Trial, Verdict};
+use crate::plugin::{Handler, Module, Schema};
 use crate::text::{inert, inert_lines};
 
 /// Of a failed case's output, from its end.

@@ -15,8 +15,8 @@ use anyhow::{Context, Result, bail};
 
 use wasmtime::{OptLevel, RegallocAlgorithm};
 
+use super::CompileLimits;
 use super::{Brake, engine, process};
-use crate::config::CompileLimits;
 use crate::digest::Digest;
 use crate::dirs;
 

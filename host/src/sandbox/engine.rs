@@ -13,10 +13,10 @@ use wasmtime::{
 };
 use wasmtime_wasi::p2::bindings::CommandPre;
 
+use super::CompileLimits;
 use super::compile::{CodeCache, Compilation, Tier};
 use super::instance::{ComponentState, ModuleState};
 use super::{BareGuest, Brake, calls, shell_host, shell_tools, sockets, wasi_overrides};
-use crate::config::CompileLimits;
 use crate::digest::Digest;
 use crate::dirs::UserDirs;
 use crate::sync::Unpoisoned;

@@ -13,7 +13,6 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
-use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use tokio_rustls::rustls::pki_types::ServerName;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use tokio_util::task::AbortOnDropHandle;
@@ -21,7 +20,7 @@ use wasmtime_wasi_http::io::TokioIo;
 use wasmtime_wasi_http::{Error, RequestOptions, WasiBody, WasiHttpHooks};
 
 use super::Denials;
-use crate::policy::Network;
+use crate::network::Network;
 
 /// The job's own timeout bounds a request that sets none.
 const NO_TIMEOUT: Duration = Duration::from_hours(24);
@@ -102,20 +101,12 @@ impl Sender {
     }
 }
 
-#[expect(
-    deprecated,
-    reason = "its successor's C library adds minutes to every build"
-)]
-pub fn cryptography() -> Arc<CryptoProvider> {
-    ring::default_provider().into()
-}
-
 /// Trusts the system's authorities, or those in `SSL_CERT_FILE`.
 static TLS: LazyLock<TlsConnector> = LazyLock::new(|| {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    let builder =
-        ClientConfig::builder_with_provider(cryptography()).with_safe_default_protocol_versions();
+    let builder = ClientConfig::builder_with_provider(crate::tls::cryptography())
+        .with_safe_default_protocol_versions();
     let builder = builder.expect("ring supports the default versions");
     Arc::new(builder.with_root_certificates(roots).with_no_client_auth()).into()
 });

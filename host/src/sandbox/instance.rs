@@ -19,7 +19,8 @@ use super::shell_tools::ShellTools;
 use super::sockets::Gate;
 use super::streams::GuestStream;
 use super::{Access, Brake, Denials, Guest, Halt, Input, Mount, Output, Stream, Workbench};
-use crate::policy::{Budget, Limits, Network};
+use crate::network::Network;
+use crate::policy::{Budget, Limits};
 use wasmtime_wasi::cli::InputFile;
 use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
 

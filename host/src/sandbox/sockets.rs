@@ -16,7 +16,7 @@ use wasmtime_wasi::sockets::{SocketAddrUse, WasiSocketsCtxView};
 
 use super::Denials;
 use super::instance::ComponentState;
-use crate::policy::Network;
+use crate::network::Network;
 use crate::sync::Unpoisoned;
 
 const MOST_REMEMBERED: usize = 10_000;

@@ -77,7 +77,12 @@ impl Server {
             .filter(|delivery| self.repository(&delivery.repository).is_some());
         match (records.with_prefix(id), delivery) {
             (Ok(header), delivery) if delivery.is_some() || self.owner_of(&header).is_some() => {
-                Ok(Found::Run(records.run(&header.id)?))
+                let mut run = records.run(&header.id)?;
+                // It is about to be resumed, so a client must not take it for ended.
+                if delivery.is_some() && run.header.status == RunStatus::Interrupted {
+                    (run.header.status, run.header.finished_at) = (RunStatus::Running, None);
+                }
+                Ok(Found::Run(run))
             }
             (_, Some(delivery)) => Ok(Found::Pending(delivery.run)),
             _ => Err(missing()),

@@ -9,19 +9,22 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 
-use super::{Server, runner};
+use super::{Server, Wanted, runner};
 use crate::record::{JobStatus, RunId, RunStatus};
 use crate::report::Console;
+use crate::store::Delivery;
 use crate::sync::{Bell, Unpoisoned};
 
-/// Of one repository. The others stay in the store until there is room.
+/// Of one [`Lane`]. The others stay in the store until there is room.
 const MOST_AT_ONCE: usize = 64;
 const PAUSE: Duration = Duration::from_secs(1);
 
+/// A repository, and whether the runs are strangers'. Those wait for approval, and must not fill the others' places.
+type Lane = (String, bool);
+
 pub struct Dispatcher {
     pub bell: Bell,
-    /// Each run with its repository.
-    in_hand: Mutex<HashMap<String, String>>,
+    in_hand: Mutex<HashMap<String, Lane>>,
     /// When the store last answered, and how many were open.
     last_look: Mutex<(Instant, usize)>,
     is_draining: AtomicBool,
@@ -49,23 +52,34 @@ impl Dispatcher {
 }
 
 pub fn dispatch(server: &Arc<Server>) {
-    let name = RunId::generate().0;
+    let (name, mut lanes) = (RunId::generate().0, HashMap::new());
     loop {
-        look(server, &name).unwrap_or_else(|error| Console::error(&error));
+        look(server, &name, &mut lanes).unwrap_or_else(|error| Console::error(&error));
         server.dispatcher.bell.wait(PAUSE);
     }
 }
 
-fn look(server: &Arc<Server>, name: &str) -> Result<()> {
+/// `lanes` are those of the runs that were open at the last look.
+fn look(server: &Arc<Server>, name: &str, lanes: &mut HashMap<String, Lane>) -> Result<()> {
     let (dispatcher, repositories) = (&server.dispatcher, server.settings.repositories.iter());
     let names: Vec<_> = repositories
         .map(|repository| repository.name.clone())
         .collect();
-    let open = server.records()?.open_deliveries(name, &names)?;
+    let mut records = server.records()?;
+    let open = records.open_deliveries(name, &names)?;
     *dispatcher.last_look.unpoisoned() = (Instant::now(), open.len());
-    let mut in_hand = dispatcher.in_hand.unpoisoned();
+    let mut earlier = std::mem::take(lanes);
     for (run, repository) in open {
-        let is_full = in_hand.values().filter(|own| **own == repository).count() >= MOST_AT_ONCE;
+        let lane = match earlier.remove(&run.0) {
+            Some(lane) => lane,
+            None => (
+                repository,
+                records.delivery(&run)?.is_some_and(is_a_stranger_s),
+            ),
+        };
+        lanes.insert(run.0.clone(), lane.clone());
+        let mut in_hand = dispatcher.in_hand.unpoisoned();
+        let is_full = in_hand.values().filter(|own| **own == lane).count() >= MOST_AT_ONCE;
         if is_full || in_hand.contains_key(&run.0) || dispatcher.is_draining.load(Ordering::SeqCst)
         {
             continue;
@@ -83,9 +97,13 @@ fn look(server: &Arc<Server>, name: &str) -> Result<()> {
                 }
                 server.dispatcher.in_hand.unpoisoned().remove(&run.0);
             })?;
-        in_hand.insert(id, repository);
+        in_hand.insert(id, lane);
     }
     Ok(())
+}
+
+fn is_a_stranger_s(delivery: Delivery) -> bool {
+    serde_json::from_str(&delivery.body).is_ok_and(|wanted: Wanted| wanted.cause.is_a_stranger)
 }
 
 /// Starts no more runs, and returns when those of its own only wait. Workers need no waiting for.

@@ -21,13 +21,15 @@ const FRESHNESS: Duration = Duration::from_mins(1);
 
 type Stamp = Option<(u64, u64, Option<SystemTime>)>;
 
+type Known = (Stamp, Instant, Result<Arc<Workflow>>);
+
 pub struct Repository {
     pub name: String,
     pub checkout: Checkout,
     /// From the root. Absent if it is found as a hook's is.
     file: Option<PathBuf>,
     /// Anyone can make it look at the file, so that must be cheap.
-    known: Mutex<Option<(Stamp, Instant, Result<Arc<Workflow>>)>>,
+    known: Mutex<Option<Known>>,
 }
 
 impl Repository {

@@ -19,7 +19,8 @@ pub struct Stage {
 }
 
 fn home(dirs: &UserDirs) -> PathBuf {
-    dirs.cache.join("commits")
+    let [_, commits] = dirs.copies();
+    commits
 }
 
 impl Stage {
@@ -69,12 +70,17 @@ impl Stage {
         let tree = directory.join("tree");
         dirs::create_private(&tree)?;
         dirs::children(&tree).try_for_each(|child| remove_tree(&child))?;
-        check_out(original, (commit, reference), &tree).context("cannot check out the commit")?;
+        let checked_out = check_out(original, (commit, reference), &tree);
         fs::write(directory.join("run"), &run.0)?;
-        Ok(Self {
+        let stage = Self {
             directory,
             _lock: lock,
-        })
+        };
+        match checked_out {
+            Ok(()) => Ok(stage),
+            Err(error) => (stage.release(run, is_a_stranger_s, dirs))
+                .and(Err(error.context("cannot check out the commit"))),
+        }
     }
 
     pub fn checkout(&self, repository: &Repository) -> Result<Checkout> {

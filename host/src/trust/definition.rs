@@ -66,7 +66,7 @@ pub fn of(job: &Job, directory: &Path) -> String {
     key("limits.processes", json(&job.limits.processes));
     key("shell", json(&(job.shell == Shell::Bash).then_some("bash")));
     key("install", json(&job.install));
-key("timeout", json(&job.limits.time));
+    key("timeout", json(&job.limits.time));
     for need in &job.needs {
         key(
             if need.if_failed == IfFailed::Run {

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::policy::{HostPattern, Key, why_not_enforced};
+use crate::network::HostPattern;
+use crate::policy::{Key, why_not_enforced};
 use crate::record::Denial;
 use crate::text::shell_word;
 use crate::workflow::{Isolation, Job, Place};

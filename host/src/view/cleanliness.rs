@@ -8,8 +8,8 @@ use std::fs::File;
 use std::io::Read;
 use std::sync::OnceLock;
 
+use crate::checks::Mode;
 use anyhow::Result;
-use pinfold_checks::Mode;
 
 use super::tree::{Spelling, Tree};
 use super::version::{self, Stamp};

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
+use crate::checks::Mode;
 use anyhow::{Context, Result};
-use pinfold_checks::Mode;
 
 use super::blobs::Blobs;
 use super::cleanliness::{IndexMark, Unasked};

@@ -64,7 +64,11 @@ impl<'a> Guard<'a> {
                 Protection::always("git runs or obeys it"),
             );
         }
-        for path in dirs.own() {
+        for path in dirs
+            .own()
+            .into_iter()
+            .filter(|_| !dirs.is_a_copy(&checkout.root))
+        {
             guard.protect(
                 path,
                 &checkout.root,

@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 
 use super::content::{Content, Entry, Source};
 use super::depot::Depot;
-use super::leftovers::Handed;
 use super::mirror::{Mirror, Supply};
 use super::reader::{Item, Reader};
 use super::tree::{Spelling, Tree, digest_of};
@@ -18,6 +17,7 @@ use super::version::{Mode, Version};
 use super::walk::{Owner, walk};
 use crate::digest::Digest;
 use crate::policy::fold;
+use crate::record::Handed;
 use crate::repo_path::{RepoPath, real_path};
 use crate::units::ByteSize;
 

@@ -48,7 +48,6 @@ pub use git_files::GitFiles;
 pub use in_place::Snapshot;
 pub use journal::{AttemptId, Journal};
 pub use lane::{Extent, Scratch};
-pub use leftovers::Handed;
 pub use listing::Listing;
 pub use reader::{Item, Reader};
 pub use revision::Revision;

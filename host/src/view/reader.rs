@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
+use crate::checks::Mode;
 use anyhow::Result;
-use pinfold_checks::Mode;
 use serde::{Deserialize, Serialize};
 
 use super::content::{Content, Source};

@@ -71,7 +71,7 @@ impl Revision {
 
 impl Content {
     /// A file that has come to the work tree since then is the user's, and is never replaced.
-    pub fn as_of(mut self, moment: Moment) -> Arc<Self> {
+    pub fn listed_at(mut self, moment: Moment) -> Arc<Self> {
         self.listed_at = SystemTime::UNIX_EPOCH + Duration::from_micros(moment.0.unsigned_abs());
         Arc::new(self)
     }

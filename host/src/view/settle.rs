@@ -12,7 +12,6 @@ use super::diff;
 use super::guard::Guard;
 use super::journal::{AttemptId, Deed, Entry, Journal};
 use super::lane::Lease;
-use super::leftovers::Handed;
 use super::revision::Revision;
 use super::stage::Staging;
 use super::tree::digest_of;
@@ -21,6 +20,7 @@ use super::version::{Change, Version};
 use super::workspace::{Holding, Tenancy, Workspace};
 use crate::policy::{Protection, Standing};
 use crate::record::Changes;
+use crate::record::Handed;
 use crate::repo_path::RepoPath;
 use crate::workflow::JobName;
 

@@ -32,13 +32,13 @@ impl Version {
         }
     }
 
-    pub fn git_mode(&self) -> Option<pinfold_checks::Mode> {
+    pub fn git_mode(&self) -> Option<crate::checks::Mode> {
         match self {
             Self::File { mode, .. } if mode.is_executable() => {
-                Some(pinfold_checks::Mode::Executable)
+                Some(crate::checks::Mode::Executable)
             }
-            Self::File { .. } => Some(pinfold_checks::Mode::File),
-            Self::Symlink { .. } => Some(pinfold_checks::Mode::Symlink),
+            Self::File { .. } => Some(crate::checks::Mode::File),
+            Self::Symlink { .. } => Some(crate::checks::Mode::Symlink),
             Self::Directory | Self::Special => None,
         }
     }

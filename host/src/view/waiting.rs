@@ -1,7 +1,7 @@
 //! Changes from an untrusted repository's hooks, which wait in the journal for `pinfold apply`.
 
+use crate::checks::Mode;
 use anyhow::{Result, bail};
-use pinfold_checks::Mode;
 use serde::Serialize;
 
 use super::apply::WorkTree;

@@ -54,11 +54,21 @@ pub struct Install {
 impl Remote {
     /// Neither part may pass for an option, a remote helper or a refspec.
     pub fn new(address: String, revision: String) -> Result<Self, &'static str> {
-        let is_plain = |text: &str| (1..=1024).contains(&text.len()) && !text.starts_with(['-', '+']) && !text.contains(char::is_control);
-        if !is_plain(&address) || address.split('[').next().is_some_and(|start| start.contains("::")) {
+        let is_plain = |text: &str| {
+            (1..=1024).contains(&text.len())
+                && !text.starts_with(['-', '+'])
+                && !text.contains(char::is_control)
+        };
+        if !is_plain(&address)
+            || address
+                .split('[')
+                .next()
+                .is_some_and(|start| start.contains("::"))
+        {
             return Err("write a URL, `HOST:PATH` or a directory");
         }
-        if !is_plain(&revision) || revision.contains([' ', ':', '*', '?', '[', '\\', '^', '~', '{']) {
+        if !is_plain(&revision) || revision.contains([' ', ':', '*', '?', '[', '\\', '^', '~', '{'])
+        {
             return Err("its revision must be a tag, a branch or a commit");
         }
         Ok(Self { address, revision })
@@ -75,7 +85,12 @@ impl Remote {
         let authority = match self.address.split_once("://") {
             Some(("file", _)) => return None,
             Some((_, rest)) => rest.split('/').next()?,
-            None => self.address.split_once(':').filter(|(start, _)| !start.contains('/'))?.0,
+            None => {
+                self.address
+                    .split_once(':')
+                    .filter(|(start, _)| !start.contains('/'))?
+                    .0
+            }
         };
         authority.rsplit('@').next()
     }
@@ -96,12 +111,17 @@ impl fmt::Display for Remote {
 }
 
 impl Language {
-    pub const ALL: [(&str, Self); 3] = [("python", Self::Python), ("node", Self::Node), ("rust", Self::Rust)];
+    pub const ALL: [(&str, Self); 3] = [
+        ("python", Self::Python),
+        ("node", Self::Node),
+        ("rust", Self::Rust),
+    ];
 }
 
 impl Install {
     pub fn is_unfetched(&self) -> bool {
-        (self.remote.is_some() && self.source.is_none()) || (self.language.is_some() && self.environment.is_none())
+        (self.remote.is_some() && self.source.is_none())
+            || (self.language.is_some() && self.environment.is_none())
     }
 
     /// Why a job with it cannot run.
@@ -110,7 +130,9 @@ impl Install {
             return Some(format!("{self} is not fetched; {FETCH_ADVICE}"));
         }
         let tool = self.tool.as_ref().filter(|_| self.lacks_tool)?;
-        Some(format!("it needs `{tool}` on your PATH; pinfold installs only for Python, Node and Rust"))
+        Some(format!(
+            "it needs `{tool}` on your PATH; pinfold installs only for Python, Node and Rust"
+        ))
     }
 
     pub fn directories(&self) -> impl Iterator<Item = PathBuf> {
@@ -119,24 +141,39 @@ impl Install {
 
     /// `search_path` is the `PATH` that the job would have without it.
     pub fn variables(&self, search_path: &str) -> Vec<(String, String)> {
-        let mut variables = Vec::from_iter(self.source.as_deref().map(|source| ("PINFOLD_SOURCE", spelled(source))));
+        let mut variables = Vec::from_iter(
+            self.source
+                .as_deref()
+                .map(|source| ("PINFOLD_SOURCE", spelled(source))),
+        );
         if let Some(environment) = self.environment.as_deref().map(spelled) {
             variables.push(("PATH", format!("{environment}/bin:{search_path}")));
             match self.language {
                 Some(Language::Python) => variables.push(("VIRTUAL_ENV", environment)),
-                Some(Language::Node) => variables.push(("NODE_PATH", format!("{environment}/lib/node_modules"))),
+                Some(Language::Node) => {
+                    variables.push(("NODE_PATH", format!("{environment}/lib/node_modules")))
+                }
                 Some(Language::Rust) | None => {}
             }
         }
-        variables.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+        variables
+            .into_iter()
+            .map(|(name, value)| (name.to_owned(), value))
+            .collect()
     }
 }
 
 impl fmt::Display for Install {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.language, &self.remote) {
-            (Some(language), Some(remote)) => write!(formatter, "the {language} environment of {remote}"),
-            (Some(language), None) => write!(formatter, "the {language} environment with {}", list(&self.packages)),
+            (Some(language), Some(remote)) => {
+                write!(formatter, "the {language} environment of {remote}")
+            }
+            (Some(language), None) => write!(
+                formatter,
+                "the {language} environment with {}",
+                list(&self.packages)
+            ),
             (None, Some(remote)) => remote.fmt(formatter),
             (None, None) => formatter.write_str(self.tool.as_deref().unwrap_or_default()),
         }

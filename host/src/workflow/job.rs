@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{
-    Action, Artifacts, Builtin, Cell, Child, Conditions, Defaults, Expression, Install, MANUAL, Patterns,
-    Platforms, Retries, Selection, Span, Step, Template, Variables,
+    Action, Artifacts, Builtin, Cell, Child, Conditions, Defaults, Expression, Install, MANUAL,
+    Patterns, Platforms, Retries, Selection, Span, Step, Template, Variables,
 };
+use crate::network::HostPattern;
 use crate::plugin::Plugin;
-use crate::policy::HostPattern;
 use crate::repo_path::RepoPath;
 use crate::text::inert;
 use crate::units::{ByteSize, TimeSpan};
@@ -53,7 +53,7 @@ pub struct Job {
     /// In the order of their phases.
     pub steps: Vec<Step>,
     pub shell: Shell,
-pub install: Option<Install>,
+    pub install: Option<Install>,
     pub place: Place,
     pub allow: Allow,
     pub secrets: Vec<String>,
@@ -121,7 +121,8 @@ impl Job {
             on: vec![MANUAL.to_owned()],
             steps,
             place: Place::Sandbox(Isolation::default()),
-            shell: Shell::default(), install: None,
+            shell: Shell::default(),
+            install: None,
             allow: Allow::default(),
             secrets: Vec::new(),
             limits: LimitRequest::default(),
@@ -216,12 +217,15 @@ impl Job {
     }
 
     /// Its own, and those of the workflows that it calls.
-pub fn installs(&self) -> Vec<&Install> {
- let called = self.children().flat_map(|child| &child.workflow.jobs);
- self.install.iter().chain(called.flat_map(|job| job.installs())).collect()
-}
+    pub fn installs(&self) -> Vec<&Install> {
+        let called = self.children().flat_map(|child| &child.workflow.jobs);
+        self.install
+            .iter()
+            .chain(called.flat_map(|job| job.installs()))
+            .collect()
+    }
 
-/// Its one step, if the job is sandboxed and nothing else about it needs a view or a close watch.
+    /// Its one step, if the job is sandboxed and nothing else about it needs a view or a close watch.
     pub fn plain_step(&self) -> Option<&Step> {
         let ([step], Place::Sandbox(_), limits) = (self.steps.as_slice(), self.place, self.limits)
         else {

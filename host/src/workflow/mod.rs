@@ -33,6 +33,7 @@ pub use expression::{
 pub use graph::{describe_cycle, find_cycles, in_running_order};
 pub use hook::{About, Hook};
 pub use inputs::{Input, InputKind, Inputs};
+pub use install::{FETCH_ADVICE, Install, Language, Remote};
 pub use job::{
     Allow, Concurrency, IfFailed, Isolation, Job, JobName, LimitRequest, Need, OnChange, Place,
     Shell, Target, Through,
@@ -46,7 +47,6 @@ pub use regexes::{Regex, Regexes};
 pub use retries::{Backoff, Retries};
 pub use script::Script;
 pub use selection::{FileSource, Selection, WhenEmpty};
-pub use install::{FETCH_ADVICE, Install, Language, Remote};
 pub use step::{Action, Audit, Builtin, Child, Gate, Phase, PluginCall, RemoteHook, Route, Step};
 pub use triggers::{Push, SIGNING_SECRET, Triggers, Webhook};
 
@@ -154,3 +154,5 @@ impl Workflow {
         of_jobs.chain(self.events.keys()).map(String::as_str)
     }
 }
+
+pub const FILE_NAME: &str = "pinfold.toml";

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use pinfold_checks::NamePattern;
+use crate::checks::NamePattern;
 use serde::{Serialize, Serializer};
 
 #[derive(Clone)]

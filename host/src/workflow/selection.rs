@@ -1,6 +1,6 @@
 //! Which files a job wants.
 
-use pinfold_checks::FileType;
+use crate::checks::FileType;
 
 use super::{Patterns, Regexes};
 use crate::repo_path::RepoPath;

@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use pinfold_checks::{Check, Scope};
+use crate::checks::{Check, Scope};
 use serde::{Deserialize, Serialize};
 
 use super::{Expression, Script, Structure, Template, Variables, Workflow};

@@ -124,9 +124,13 @@ impl FromStr for Schedule {
         let is_meant = |day| {
             let date = start.date().saturating_add(jiff::Span::new().days(day));
             let (year, month, day) = (date.year().into(), date.month() as u32, date.day() as u32);
-            let weekday = Weekday::from_days_from_sunday(date.weekday().to_sunday_zero_offset() as u32);
-cron.pattern.month_match(month).unwrap_or(false)
-                && cron.pattern.day_match(year, month, day, weekday).unwrap_or(false)
+            let weekday =
+                Weekday::from_days_from_sunday(date.weekday().to_sunday_zero_offset() as u32);
+            cron.pattern.month_match(month).unwrap_or(false)
+                && cron
+                    .pattern
+                    .day_match(year, month, day, weekday)
+                    .unwrap_or(false)
         };
         match days.any(is_meant) {
             true => Ok(Self(cron)),

@@ -106,6 +106,19 @@ fn a_secret_is_the_worker_s_own_and_never_reaches_the_database() {
 }
 
 #[test]
+fn a_secret_in_a_namespace_is_offered_by_its_full_name() {
+    let cluster = Cluster::new(
+        "jobs.job = { secrets = ['KEY'], target.namespace = 'live', run = 'echo ${#KEY}' }",
+    );
+    let worker = cluster.worker_with("worker.allow.secrets = ['live/KEY']", &[]);
+    (worker
+        .machine
+        .set_secret(&["KEY", "--namespace=live", "--global"], "of-the-worker"))
+    .exits(0);
+    cluster.run(&["--trust"]).exits(0).job("job").prints("13");
+}
+
+#[test]
 fn not_even_a_local_job_finds_the_database_s_address_or_password() {
     let (cluster, machine) = (Cluster::new(""), Project::outside_git(""));
     machine.configure("worker.allow.local = true");
@@ -150,4 +163,18 @@ fn a_hook_that_names_a_file_of_git_s_is_not_submitted() {
         &cluster.project.pinfold(&arguments).exits(2).stderr,
         "only where git is",
     );
+}
+
+#[test]
+fn a_job_that_stays_with_the_leader_makes_no_directory_there() {
+    let cluster = Cluster::new("");
+    let outside = tempfile::tempdir().unwrap();
+    let wanted = outside.path().join("made");
+    let workflow = format!(
+        "jobs.job = {{ allow.write = [{wanted:?}], steps = [{{ uses = 'builtin:gate', with = {{ decision = 'true', routes.true = 'continue' }} }}] }}"
+    );
+    cluster.project.write("pinfold.toml", workflow);
+    let _worker = cluster.worker(&[]);
+    cluster.run(&["--trust"]).exits(0);
+    assert!(!wanted.exists());
 }

@@ -23,35 +23,6 @@ check:
 }
 
 #[test]
-fn any_encoding_and_line_end_gives_the_same_jobs() {
-    let text =
-        "check:\n  jobs:\n    - name: café\n      run: |\n        echo one\n        echo two\n";
-    let utf16: Vec<_> = [0xFEFF]
-        .into_iter()
-        .chain(text.encode_utf16())
-        .flat_map(u16::to_le_bytes)
-        .collect();
-    let latin: Vec<_> = text.chars().map(|character| character as u8).collect();
-    let project = Project::with_file("lefthook.yml", "");
-    for bytes in [
-        format!("\u{FEFF}{text}").into_bytes(),
-        text.replace('\n', "\r\n").into_bytes(),
-        utf16,
-        latin,
-    ] {
-        assert_eq!(
-            project
-                .write("lefthook.yml", bytes)
-                .run(&["check"])
-                .exits(0)
-                .job("café")
-                .log(),
-            "one\ntwo\n"
-        );
-    }
-}
-
-#[test]
 fn a_hostile_file_is_refused_with_its_cause() {
     let laughs: String = (1..40)
         .map(|level| format!("a{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1))

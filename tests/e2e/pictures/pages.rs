@@ -2,8 +2,8 @@
 
 use rustix::process::Signal;
 
-use crate::support::browser::Browser;
 use super::page_of_run;
+use crate::support::browser::Browser;
 use crate::support::{Project, assert_has};
 
 /// A run of three jobs with a result of every kind.

@@ -1,8 +1,8 @@
 //! A page can be read: in both colour schemes, by keyboard, and at 300 jobs.
 
-use crate::support::browser::{Browser, ENTER, TAB};
 use super::pages::small_run;
 use super::{draw, page_of_run, varied_project};
+use crate::support::browser::{Browser, ENTER, TAB};
 use crate::support::{Project, assert_has};
 
 /// WCAG's relative luminance of `rgb(…)` or `rgba(…)`.

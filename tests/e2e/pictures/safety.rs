@@ -1,7 +1,7 @@
 //! Whatever a repository writes is only text on a page, and a page loads and runs nothing.
 
-use crate::support::browser::Browser;
 use super::{HOSTILE_NAMES, draw, hostile_project, page_of_run, shown, varied_project};
+use crate::support::browser::Browser;
 use crate::support::{assert_has, serve};
 
 const MARKUP: &str = "</pre><img src=x><script>document.title=1</script>";

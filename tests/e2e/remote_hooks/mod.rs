@@ -26,23 +26,43 @@ impl User {
     fn new() -> Self {
         let project = Project::new("");
         std::fs::remove_file(project.path("pinfold.toml")).unwrap();
-        let search_path = format!("{}:/usr/bin:/bin:/usr/local/bin", project.home.join("bin").display());
+        let search_path = format!(
+            "{}:/usr/bin:/bin:/usr/local/bin",
+            project.home.join("bin").display()
+        );
         std::fs::create_dir(project.home.join("bin")).unwrap();
-        Self { project, search_path, index: None }
+        Self {
+            project,
+            search_path,
+            index: None,
+        }
     }
 
     /// Serves the packages, and names that server in the user's settings for pip and npm.
     fn with_index(mut self) -> Self {
         let (project, served) = (&self.project, self.project.elsewhere.join("index"));
         project.write(served.join("simple/.keep"), "");
-        for file in tools::hook_packages().read_dir().unwrap().map(|entry| entry.unwrap()) {
+        for file in tools::hook_packages()
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap())
+        {
             let name = file.file_name().into_string().unwrap();
-            let directory = served.join("simple").join(name.split('-').next().unwrap().replace('_', "-"));
+            let directory = served
+                .join("simple")
+                .join(name.split('-').next().unwrap().replace('_', "-"));
             project.write(directory.join(".keep"), "");
             symlink(file.path(), directory.join(name)).unwrap();
         }
         let arguments = ["-u", "-m", "http.server", "0", "--bind", "127.0.0.1"];
-        let mut command = project.command("sh", &[&["-c", "exec /usr/bin/python3 \"$@\" >&2", "sh"], arguments.as_slice()].concat());
+        let mut command = project.command(
+            "sh",
+            &[
+                &["-c", "exec /usr/bin/python3 \"$@\" >&2", "sh"],
+                arguments.as_slice(),
+            ]
+            .concat(),
+        );
         let mut server = Started::new(command.current_dir(&served));
         server.wait_for_output("/) ...");
         let said = server.stderr_so_far();
@@ -71,7 +91,10 @@ impl User {
         for (path, content) in files {
             self.project.write_executable(directory.join(path), content);
         }
-        let git = |arguments: &[&str]| self.project.git(&[&["-C", directory.to_str().unwrap()], arguments].concat());
+        let git = |arguments: &[&str]| {
+            self.project
+                .git(&[&["-C", directory.to_str().unwrap()], arguments].concat())
+        };
         git(&["init", "--quiet"]);
         git(&["add", "--all"]);
         git(&["commit", "--quiet", "--allow-empty", "--message=release"]);
@@ -87,14 +110,29 @@ impl User {
 
     /// Each hook comes with its further keys.
     fn configure(&self, hooks: &[(&str, &str)]) -> &Self {
-        let entry = |(name, keys): &(&str, &str)| format!("- repo: {}\n  rev: v1\n  hooks: [{{ id: {name}, {keys} }}]\n", self.repository(name).display());
-        self.project.write(CONFIG, "repos:\n".to_owned() + &hooks.iter().map(entry).collect::<String>()).commit_all();
+        let entry = |(name, keys): &(&str, &str)| {
+            format!(
+                "- repo: {}\n  rev: v1\n  hooks: [{{ id: {name}, {keys} }}]\n",
+                self.repository(name).display()
+            )
+        };
+        self.project
+            .write(
+                CONFIG,
+                "repos:\n".to_owned() + &hooks.iter().map(entry).collect::<String>(),
+            )
+            .commit_all();
         self
     }
 
     #[track_caller]
     fn pinfold(&self, arguments: &[&str]) -> Finished {
-        Started::new(self.project.pinfold_command(arguments).env("PATH", &self.search_path)).finish()
+        Started::new(
+            self.project
+                .pinfold_command(arguments)
+                .env("PATH", &self.search_path),
+        )
+        .finish()
     }
 
     #[track_caller]
@@ -104,8 +142,17 @@ impl User {
 
     /// The names of the clones and environments that count.
     fn stored(&self) -> Vec<String> {
-        let slots = self.project.home.join(".cache/pinfold/hooks").read_dir().unwrap().map(|entry| entry.unwrap());
-        let mut names: Vec<_> = slots.filter(|slot| slot.path().join("ready").exists()).map(|slot| slot.file_name().into_string().unwrap()).collect();
+        let slots = self
+            .project
+            .home
+            .join(".cache/pinfold/hooks")
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap());
+        let mut names: Vec<_> = slots
+            .filter(|slot| slot.path().join("ready").exists())
+            .map(|slot| slot.file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
@@ -113,5 +160,7 @@ impl User {
 
 /// `setup.py`, as mirrors of tools have it.
 fn package(name: &str, before: &str, keys: &str) -> String {
-    format!("{before}\nfrom setuptools import setup\nsetup(name='hook-{name}', version='1', {keys})\n")
+    format!(
+        "{before}\nfrom setuptools import setup\nsetup(name='hook-{name}', version='1', {keys})\n"
+    )
 }

@@ -12,7 +12,10 @@ fn sign_in(browser: &Browser, token: &str) {
 
 #[test]
 fn a_push_is_watched_and_approved_in_the_browser() {
-    let workflow = WORKFLOW.replace("steps = [", "steps = [{ uses = 'builtin:approval', with.title = 'Ship it?' }, ");
+    let workflow = WORKFLOW.replace(
+        "steps = [",
+        "steps = [{ uses = 'builtin:approval', with.title = 'Ship it?' }, ",
+    );
     let (project, commit) = pushed_to(&workflow);
     let (server, browser) = (Served::start(&project, &[]), Browser::start());
     browser.open(&format!("http://{}/", server.address));
@@ -22,7 +25,9 @@ fn a_push_is_watched_and_approved_in_the_browser() {
     sign_in(&browser, TOKEN);
     browser.wait_for("There are no runs yet");
 
-    let id = server.deliver("push", &push(&commit, "main", "maintainer")).run();
+    let id = server
+        .deliver("push", &push(&commit, "main", "maintainer"))
+        .run();
     browser.wait_for("needs approval");
     browser.photograph("runs");
     browser.first("table a").click();
@@ -30,8 +35,13 @@ fn a_push_is_watched_and_approved_in_the_browser() {
     assert_has(&browser.texts("body").concat(), "pushed news");
     browser.photograph("waiting");
     browser.first("[data-action=approve]").click();
-    assert_eq!(job(&server.ends(&id, "success"), "deploy")["status"], "success");
-    crate::support::wait_until("the page follows", || browser.all("[data-action]").is_empty());
+    assert_eq!(
+        job(&server.ends(&id, "success"), "deploy")["status"],
+        "success"
+    );
+    crate::support::wait_until("the page follows", || {
+        browser.all("[data-action]").is_empty()
+    });
     assert_has(&browser.texts("body").concat(), "deploying with");
     browser.photograph("ended");
 
@@ -49,7 +59,9 @@ fn a_push_is_watched_and_approved_in_the_browser() {
 #[test]
 fn what_a_repository_says_stays_text() {
     let markup = "<img src=x onerror=alert(1)><button data-action=approve>";
-    let project = repository(&format!("[jobs.job]\ndescription = '{markup}'\nrun = 'echo \"{markup}\"; false'"));
+    let project = repository(&format!(
+        "[jobs.job]\ndescription = '{markup}'\nrun = 'echo \"{markup}\"; false'"
+    ));
     let (server, browser) = (Served::start(&project, &[]), Browser::start());
     let id = server.post("/api/runs", &json!({})).run();
     server.ends(&id, "failed");

@@ -30,12 +30,12 @@ pub struct Element<'a> {
 
 impl Browser {
     pub fn showing(page: &str) -> Self {
- let browser = Self::start();
- browser.show(page);
- browser
-}
+        let browser = Self::start();
+        browser.show(page);
+        browser
+    }
 
-pub fn start() -> Self {
+    pub fn start() -> Self {
         tools::prepare();
         let directory = tempfile::tempdir().unwrap();
         let mut driver = Command::new("chromedriver")
@@ -80,26 +80,28 @@ pub fn start() -> Self {
         } } });
         let started = browser.post("", wanted);
         browser.session = format!("/{}", started["sessionId"].as_str().unwrap());
-browser
-}
+        browser
+    }
 
-pub fn open(&self, url: &str) {
- self.post("/url", json!({ "url": url }));
-}
+    pub fn open(&self, url: &str) {
+        self.post("/url", json!({ "url": url }));
+    }
 
-/// Waits until the page displays this text.
-#[track_caller]
-pub fn wait_for(&self, part: &str) {
- wait_until(&format!("the page shows {part:?}"), || self.first("body").text().contains(part));
-}
+    /// Waits until the page displays this text.
+    #[track_caller]
+    pub fn wait_for(&self, part: &str) {
+        wait_until(&format!("the page shows {part:?}"), || {
+            self.first("body").text().contains(part)
+        });
+    }
 
-/// Leaves it in `target/tmp/screenshots`, to be looked at.
-pub fn photograph(&self, name: &str) {
- let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("screenshots");
- std::fs::create_dir_all(&directory).unwrap();
- let picture = STANDARD.decode(string(&self.get("/screenshot"))).unwrap();
- std::fs::write(directory.join(name).with_extension("png"), picture).unwrap();
-}
+    /// Leaves it in `target/tmp/screenshots`, to be looked at.
+    pub fn photograph(&self, name: &str) {
+        let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("screenshots");
+        std::fs::create_dir_all(&directory).unwrap();
+        let picture = STANDARD.decode(string(&self.get("/screenshot"))).unwrap();
+        std::fs::write(directory.join(name).with_extension("png"), picture).unwrap();
+    }
 
     /// Opens it as a file, with the logs of any earlier page forgotten.
     pub fn show(&self, page: &str) {
@@ -228,14 +230,18 @@ impl Element<'_> {
     }
 
     pub fn click(&self) {
- self.browser.post(&format!("/element/{}/click", self.id), json!({}));
-}
+        self.browser
+            .post(&format!("/element/{}/click", self.id), json!({}));
+    }
 
-pub fn type_in(&self, text: &str) {
- self.browser.post(&format!("/element/{}/value", self.id), json!({ "text": text }));
-}
+    pub fn type_in(&self, text: &str) {
+        self.browser.post(
+            &format!("/element/{}/value", self.id),
+            json!({ "text": text }),
+        );
+    }
 
-/// Only what is displayed.
+    /// Only what is displayed.
     pub fn text(&self) -> String {
         string(&self.get("text"))
     }

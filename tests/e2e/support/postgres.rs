@@ -39,7 +39,7 @@ impl Postgres {
             $new -subj /CN=localhost -keyout data/server.key -out data/server.crt $signed -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE
             chmod 600 data/server.key
             echo 'hostssl all all 127.0.0.1/32 scram-sha-256' > data/pg_hba.conf";
-        Started::new(postgres.command("sh".into()).args(["-c", &script]))
+        Started::new(postgres.command("sh".into()).args(["-c", script]))
             .finish()
             .exits(0);
         postgres.settings.push("--ssl=on".to_owned());

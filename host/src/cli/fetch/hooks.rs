@@ -35,7 +35,8 @@ pub struct Environment<'a> {
     jobs: BTreeSet<&'a str>,
     pub status: Status,
     error: Option<String>,
-    #[serde(skip)] pub language: Language,
+    #[serde(skip)]
+    pub language: Language,
     #[serde(skip)]
     pub slot: Slot,
 }
@@ -45,24 +46,51 @@ fn in_parallel<T: Send>(items: impl Iterator<Item = T> + Send, work: impl Fn(T) 
     let next = || items.unpoisoned().next();
     std::thread::scope(|threads| {
         // Most of it is waiting for the network.
-        for _ in 0..std::thread::available_parallelism().map_or(4, usize::from).clamp(4, 8) {
+        for _ in 0..std::thread::available_parallelism()
+            .map_or(4, usize::from)
+            .clamp(4, 8)
+        {
             threads.spawn(|| std::iter::from_fn(next).for_each(&work));
         }
     });
 }
 
-
-
 impl<'a> Repository<'a> {
-    pub fn of(remote: &'a Remote, arguments: &Arguments, pins: &Pins, setting: &Setting) -> Result<Self> {
+    pub fn of(
+        remote: &'a Remote,
+        arguments: &Arguments,
+        pins: &Pins,
+        setting: &Setting,
+    ) -> Result<Self> {
         ensure!(
-            !arguments.locked || pins.shared.commit_of(&remote.address, &remote.revision).is_some(),
+            !arguments.locked
+                || pins
+                    .shared
+                    .commit_of(&remote.address, &remote.revision)
+                    .is_some(),
             "pinfold.lock does not pin {remote}; run `pinfold fetch --write-lock`, and commit the file"
         );
-        let (commit, is_updated) = (pins.commit_of(remote), arguments.updates(remote.name()) || arguments.updates(&remote.address));
-        let clone = commit.and_then(|commit| Cache::of(&setting.dirs).source(remote, commit, &setting.checkout.root).ready());
-        let status = if clone.is_some() && !is_updated { Status::Cached } else { Status::Pending };
-        Ok(Self { commit: commit.map(str::to_owned), error: None, remote, status, is_updated })
+        let (commit, is_updated) = (
+            pins.commit_of(remote),
+            arguments.updates(remote.name()) || arguments.updates(&remote.address),
+        );
+        let clone = commit.and_then(|commit| {
+            Cache::of(&setting.dirs)
+                .source(remote, commit, &setting.checkout.root)
+                .ready()
+        });
+        let status = if clone.is_some() && !is_updated {
+            Status::Cached
+        } else {
+            Status::Pending
+        };
+        Ok(Self {
+            commit: commit.map(str::to_owned),
+            error: None,
+            remote,
+            status,
+            is_updated,
+        })
     }
 
     /// One that is here is asked too, to learn whether its tag has moved. A commit's id cannot.
@@ -71,12 +99,18 @@ impl<'a> Repository<'a> {
     }
 
     fn bring(&mut self, setting: &Setting) -> Result<()> {
-        let (remote, pinned) = (self.remote, self.commit.clone().filter(|_| !self.is_updated));
+        let (remote, pinned) = (
+            self.remote,
+            self.commit.clone().filter(|_| !self.is_updated),
+        );
         let is_wanted = |commit: &str| pinned.as_ref().is_none_or(|pinned| pinned == commit);
         if self.status == Status::Pending {
             Console::notice(&inert(&format!("cloning {remote}")));
         }
-        match (Cache::of(&setting.dirs).clone_from(remote, &setting.checkout.root, is_wanted), &pinned) {
+        match (
+            Cache::of(&setting.dirs).clone_from(remote, &setting.checkout.root, is_wanted),
+            &pinned,
+        ) {
             (Ok(commit), Some(pinned)) if commit != *pinned => bail!(
                 "`{}` has moved: it was {pinned}, and is now {commit}. That is how a poisoned release looks; \
                  if you trust the new commit, run `pinfold fetch --update {}`",
@@ -85,7 +119,9 @@ impl<'a> Repository<'a> {
             ),
             (Ok(_), _) if self.status == Status::Cached => {}
             (Ok(commit), _) => (self.commit, self.status) = (Some(commit), Status::Fetched),
-            (Err(_), _) if self.status == Status::Cached => Console::notice(&inert(&format!("cannot reach {remote}; the clone that is here stays in use"))),
+            (Err(_), _) if self.status == Status::Cached => Console::notice(&inert(&format!(
+                "cannot reach {remote}; the clone that is here stays in use"
+            ))),
             (Err(error), _) => return Err(error),
         }
         Ok(())
@@ -100,7 +136,12 @@ impl<'a> Repository<'a> {
     }
 
     pub fn line(&self) -> String {
-        format!("{:7}  {}  {}", self.status, self.remote, self.commit.as_deref().unwrap_or_default())
+        format!(
+            "{:7}  {}  {}",
+            self.status,
+            self.remote,
+            self.commit.as_deref().unwrap_or_default()
+        )
     }
 }
 
@@ -108,11 +149,23 @@ impl<'a> Environment<'a> {
     /// Those whose sources are here.
     pub fn wanted_by(workflow: &'a Workflow, cache: &Cache) -> Vec<Self> {
         let mut wanted = BTreeMap::new();
-        for (job, install) in workflow.jobs.iter().flat_map(|job| job.installs().into_iter().map(move |install| (job, install))) {
+        for (job, install) in workflow.jobs.iter().flat_map(|job| {
+            job.installs()
+                .into_iter()
+                .map(move |install| (job, install))
+        }) {
             if let Some((slot, language)) = cache.environment(install).zip(install.language) {
                 let status = slot.ready().map_or(Status::Pending, |_| Status::Cached);
-                let one = wanted.entry(slot.name()).or_insert(Self { jobs: BTreeSet::new(), error: None, install, status, language, slot });
-                one.jobs.insert(job.label.as_ref().unwrap_or(&job.name).as_str());
+                let one = wanted.entry(slot.name()).or_insert(Self {
+                    jobs: BTreeSet::new(),
+                    error: None,
+                    install,
+                    status,
+                    language,
+                    slot,
+                });
+                one.jobs
+                    .insert(job.label.as_ref().unwrap_or(&job.name).as_str());
             }
         }
         let mut wanted: Vec<_> = wanted.into_values().collect();
@@ -121,21 +174,36 @@ impl<'a> Environment<'a> {
     }
 
     pub fn build_all(all: &mut [Self], builder: &Builder<'_>) {
-        let pending: Vec<_> = all.iter_mut().filter(|one| one.status == Status::Pending).collect();
+        let pending: Vec<_> = all
+            .iter_mut()
+            .filter(|one| one.status == Status::Pending)
+            .collect();
         let (total, ended) = (pending.len(), AtomicUsize::new(0));
         in_parallel(pending.into_iter(), |one| {
-            let (name, started) = (list(one.jobs.iter().map(|job| format!("`{}`", inert(job)))), Instant::now());
-            Console::notice(&format!("building the {} environment of {name}", one.language));
+            let (name, started) = (
+                list(one.jobs.iter().map(|job| format!("`{}`", inert(job)))),
+                Instant::now(),
+            );
+            Console::notice(&format!(
+                "building the {} environment of {name}",
+                one.language
+            ));
             let built = one.slot.fill(|target, scratch| {
                 for denial in builder.build(one.install, one.language, target, scratch)? {
-                    Console::notice(&format!("the install step of {name} tried to {}, and was refused", denial.tried));
+                    Console::notice(&format!(
+                        "the install step of {name} tried to {}, and was refused",
+                        denial.tried
+                    ));
                 }
                 Ok(())
             });
             let number = ended.fetch_add(1, Ordering::SeqCst) + 1;
             (one.status, one.error) = match built {
                 Ok(()) => {
-                    Console::notice(&format!("built {name} in {:.1} s ({number} of {total})", started.elapsed().as_secs_f64()));
+                    Console::notice(&format!(
+                        "built {name} in {:.1} s ({number} of {total})",
+                        started.elapsed().as_secs_f64()
+                    ));
                     (Status::Built, None)
                 }
                 Err(error) => failure(error, format!("cannot build {}, for {name}", one.install)),
@@ -144,6 +212,11 @@ impl<'a> Environment<'a> {
     }
 
     pub fn line(&self) -> String {
-        format!("{:7}  {}  {} environment", self.status, list(&self.jobs), self.language)
+        format!(
+            "{:7}  {}  {} environment",
+            self.status,
+            list(&self.jobs),
+            self.language
+        )
     }
 }

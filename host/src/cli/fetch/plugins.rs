@@ -16,12 +16,14 @@ use crate::text::list;
 use crate::workflow::Workflow;
 
 /// One source, however many names it has.
-pub struct Wanted<'a> { pub source: &'a Source,
+pub struct Wanted<'a> {
+    pub source: &'a Source,
     pub names: BTreeSet<&'a str>,
-/// What the lock file has, and then what it is to have.
+    /// What the lock file has, and then what it is to have.
     pub pin: Option<Pin>,
     is_updated: bool,
-    pub status: Status, pub error: Option<String>,
+    pub status: Status,
+    pub error: Option<String>,
 }
 
 pub fn wanted_by<'a>(
@@ -37,7 +39,7 @@ pub fn wanted_by<'a>(
             .or_default()
             .insert(plugin.name.as_str());
     }
-    
+
     let describe = |(source, names): (&'a Source, BTreeSet<&'a str>)| {
         let (pin, is_remote) = (lock.pin_of(source), source.is_remote());
         ensure!(
@@ -45,8 +47,8 @@ pub fn wanted_by<'a>(
             "pinfold.lock does not pin `{}` as {source}; run `pinfold fetch` without --locked, and commit the file",
             list(&names)
         );
-        let is_updated = matches!(source, Source::Oci(..))
-            && names.iter().any(|name| arguments.updates(name));
+        let is_updated =
+            matches!(source, Source::Oci(..)) && names.iter().any(|name| arguments.updates(name));
         let at_hand = remote::at_hand(source, pin, cache).filter(|_| !is_updated);
         Ok(Wanted {
             status: match at_hand {
@@ -66,17 +68,23 @@ pub fn wanted_by<'a>(
 
 impl Wanted<'_> {
     /// For each of its names, its entry in the JSON and its line.
-pub fn described(&self) -> impl Iterator<Item = (Value, String)> {
- let (sha256, manifest) = (self.pin.map(|pin| pin.sha256), self.pin.and_then(|pin| pin.manifest));
- let digest = sha256.filter(|_| self.status != Status::Failed).map(|digest| format!(" sha256:{digest}")).unwrap_or_default();
- let (source, status) = (self.source.to_string(), self.status);
- self.names.iter().map(move |name| (
+    pub fn described(&self) -> impl Iterator<Item = (Value, String)> {
+        let (sha256, manifest) = (
+            self.pin.map(|pin| pin.sha256),
+            self.pin.and_then(|pin| pin.manifest),
+        );
+        let digest = sha256
+            .filter(|_| self.status != Status::Failed)
+            .map(|digest| format!(" sha256:{digest}"))
+            .unwrap_or_default();
+        let (source, status) = (self.source.to_string(), self.status);
+        self.names.iter().map(move |name| (
   json!({ "name": name, "source": source, "status": status, "sha256": sha256, "manifest": manifest, "error": self.error }),
   format!("{status:7}  {name}  {source}{digest}"),
  ))
-}
+    }
 
-pub fn bring(&mut self, setting: &Setting, cache: &Cache, engine: &Engine) -> Result<()> {
+    pub fn bring(&mut self, setting: &Setting, cache: &Cache, engine: &Engine) -> Result<()> {
         let name = list(&self.names);
         if let Source::Path(path) = self.source {
             if !compile_file(path, setting, engine)? {
@@ -102,4 +110,3 @@ pub fn bring(&mut self, setting: &Setting, cache: &Cache, engine: &Engine) -> Re
         Ok(())
     }
 }
-

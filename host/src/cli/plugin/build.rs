@@ -6,11 +6,11 @@ use anyhow::{Context, Result, ensure};
 use indicatif::HumanBytes;
 
 use super::inspect::as_json;
+use crate::authoring::{BLUEPRINT, Blueprint, Cargo, PRODUCT, Target};
 use crate::cli::{Exit, project};
 use crate::config::Config;
 use crate::dirs::{self, UserDirs};
 use crate::formats::read_blueprint;
-use crate::plugin::project::{BLUEPRINT, Blueprint, Cargo, PRODUCT, Target};
 use crate::report::{Console, plugin::title};
 use crate::text::inert;
 
@@ -71,7 +71,7 @@ pub fn build(arguments: &Arguments) -> Result<Exit> {
                 "--target, --toolchain and further arguments are for Cargo; this project is built as its {BLUEPRINT} says"
             );
             blueprint
-                .run_command(&directory)?
+                .run_command(&directory, Console::notice)?
                 .then(|| directory.join(module))
         }
         None => Cargo {

@@ -6,17 +6,17 @@ use anyhow::{Context, Result, bail};
 use serde_json::{Value, json};
 
 use super::module_file;
+use crate::authoring::PRODUCT;
 use crate::cli::Exit;
 use crate::cli::project::{self, FileArgument};
 use crate::config::Config;
 use crate::dirs::{self, UserDirs};
 use crate::formats::Manifests;
-use crate::plugin::project::PRODUCT;
 use crate::plugin::{Cache, Module, Plugin};
-use crate::workflow::FETCH_ADVICE;
 use crate::report::{self, Console};
 use crate::text::list;
 use crate::units::ByteSize;
+use crate::workflow::FETCH_ADVICE;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 
 use super::Exit;
-use crate::plugin::project::PRODUCT;
+use crate::authoring::PRODUCT;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

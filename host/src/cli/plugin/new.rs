@@ -50,7 +50,7 @@ pub fn new(arguments: &Arguments) -> Result<Exit> {
                 .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte)),
         "`{name}` cannot be a plugin's name; give --name up to 64 letters, digits, `-` and `_`, with a letter first"
     );
-    let files = pinfold_guest::scaffold::files(&name);
+    let files = crate::authoring::scaffold::files(&name);
     let lock = files.iter().find(|(path, _)| path == "Cargo.lock");
     let packages = lock.map_or(0, |(_, lock)| {
         lock.matches(&format!("name = \"{name}\"\n")).count()

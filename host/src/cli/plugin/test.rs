@@ -8,6 +8,8 @@ use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use super::module_file;
+use crate::authoring::{CASE_FILE, CASES, Case, Files, newer_source};
+use crate::authoring::{Trial, Verdict};
 use crate::cli::{Exit, project};
 use crate::config::Config;
 use crate::dirs::{self, UserDirs};
@@ -15,8 +17,7 @@ use crate::execute::{Options, Rehearsal, Setting, Start, execute};
 use crate::formats::read_case;
 use crate::git::Checkout;
 use crate::plan::{Choice, Focus, Plan, Subject};
-use crate::plugin::project::{CASE_FILE, CASES, Case, Files, newer_source};
-use crate::plugin::{Module, Plugin, Presence, Source, Trial, Verdict};
+use crate::plugin::{Module, Plugin, Presence, Source};
 use crate::policy::Ask;
 use crate::record::RunStatus;
 use crate::repo_path::spelled;
@@ -155,7 +156,8 @@ impl Bench {
         let setting = Setting {
             checkout: Checkout {
                 root: root.clone(),
-                repository: None, original: None,
+                repository: None,
+                original: None,
             },
             dirs: self.dirs.clone(),
             config: self.config.clone(),

@@ -20,6 +20,7 @@ use crate::store::{Entry, Queued, Stage};
 use crate::sync::Unpoisoned;
 use crate::text::{inert, list};
 use crate::view::Revision;
+use crate::workflow::Job;
 
 /// A job that takes its worker down with it must not take them all, one after another.
 const MOST_LOSSES: u32 = 3;
@@ -101,10 +102,7 @@ impl Progress<'_, '_> {
         let entry = Entry {
             position: attempt.position,
             attempt: number,
-            priority: match planned.job.is_handler {
-                true => i32::MAX,
-                false => planned.job.priority,
-            },
+            priority: self.priority_of(&planned.job),
             label: planned.job.target.environment.clone(),
             has_effects: has_outside_effects(&planned.job),
             body: serde_json::to_string(&order).unwrap_or_default(),
@@ -114,6 +112,19 @@ impl Progress<'_, '_> {
             drop(sender.send(Message::Heard(job, Box::new(news))))
         });
         self.errands.queued.push(entry);
+    }
+
+    /// The queue is shared, so a stranger's jobs cannot go ahead of the usual ones.
+    fn priority_of(&self, job: &Job) -> i32 {
+        let own = if job.is_handler {
+            i32::MAX
+        } else {
+            job.priority
+        };
+        match self.run.options.is_a_stranger_s {
+            true => own.min(0),
+            false => own,
+        }
     }
 
     fn retire(&mut self, job: JobId) {

@@ -24,12 +24,12 @@ use super::outcome::Outcome;
 use super::remote::{Hop, SentPause};
 use crate::digest::Digest;
 use crate::plan::{Graph, Plan, PlannedJob};
+use crate::record::Handed;
 use crate::record::{Call, JobRecord, JobStatus, RunStatus};
 use crate::sandbox::Brake;
 use crate::schedule::{AfterFailure, Cause, Event, JobId, Rules, Scheduler};
 use crate::store::{Errands, Queued};
 use crate::sync::Unpoisoned;
-use crate::view::Handed;
 use crate::workflow::{JobName, Mode};
 use ticket::Ticket;
 

@@ -12,11 +12,11 @@ use crate::execute::artifacts::Consumed;
 use crate::execute::attempt::Attempt;
 use crate::execute::results;
 use crate::policy::variables_of_the_user;
+use crate::record::Handed;
 use crate::repo_path::RepoPath;
 use crate::sandbox::{Brake, Halt, STACK};
 use crate::schedule::{Admission, JobId};
 use crate::sync::Unpoisoned;
-use crate::view::Handed;
 use crate::workflow::{Contexts, Through};
 
 impl<'scope> Progress<'scope, '_> {

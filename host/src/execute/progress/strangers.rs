@@ -7,14 +7,15 @@ use super::Progress;
 use crate::schedule::{Event, JobId};
 use crate::store::Wish;
 use crate::sync::Unpoisoned;
-use crate::text::list;
 
 /// Stands for the whole job, where an approval names a step.
 const BEFORE_ALL_STEPS: usize = i32::MAX as usize;
 
 impl Progress<'_, '_> {
     pub(super) fn await_approval(&mut self, job: JobId) -> Event {
-        let asks = list(&self.graph[job].planned.asks);
+        // All of them, since the approval covers all.
+        let asks = self.graph[job].planned.asks.iter().map(ToString::to_string);
+        let asks = asks.collect::<Vec<_>>().join(", ");
         let reason = format!(
             "it waits for approval, since a stranger has started the run and it asks to {asks}"
         );

@@ -18,6 +18,7 @@ use crate::execute::{Options, Run, Setting, Start, new_runtime};
 use crate::formats::reread_generated;
 use crate::plan::{Plan, PlannedJob, Subject};
 use crate::policy::asks_of;
+use crate::record::Handed;
 use crate::record::{JobStatus, RunId};
 use crate::repo_path::spelled;
 use crate::report::Unseen;
@@ -25,7 +26,7 @@ use crate::sandbox::STACK;
 use crate::store::Records;
 use crate::sync::Unpoisoned;
 use crate::units::ByteSize;
-use crate::view::{Handed, Listing};
+use crate::view::Listing;
 use crate::workflow::{Job, JobName};
 
 /// Of the ignored files that one job leaves for its dependents. More than this is a cache.

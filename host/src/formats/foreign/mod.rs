@@ -30,9 +30,10 @@ pub fn translate(
     origin: Origin<'_>,
 ) -> Node {
     let mut remotes = Vec::new();
-let tree = match dialect {
-Dialect::Pinfold => return pre_commit::with_hooks_defined(tree, sources, origin),
-Dialect::Husky => return tree, Dialect::Lefthook => lefthook::with_layers(tree, sources, origin, &mut remotes),
+    let tree = match dialect {
+        Dialect::Pinfold => return pre_commit::with_hooks_defined(tree, sources, origin),
+        Dialect::Husky => return tree,
+        Dialect::Lefthook => lefthook::with_layers(tree, sources, origin, &mut remotes),
         Dialect::Daft => daft::with_layers(tree, sources),
         Dialect::KbLabs => kb::with_plugins(tree, sources),
         Dialect::PreCommit | Dialect::Wf => tree,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pinfold_checks::{LookupError, OptionError, builtins, lookup};
+use crate::checks::{LookupError, OptionError, builtins, lookup};
 use serde_json::{Map, Value};
 
 use crate::formats::node::{Item, suggestion};

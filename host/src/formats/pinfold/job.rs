@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::expressions::Vocabulary;
 use super::step::{StepReader, identifier};
 use super::{
-    File, artifacts, child, conditions, control, install, matrix, on_change, retries, sandbox, secrets,
-    selection, target, warn_of_misspelt_hook,
+    File, artifacts, child, conditions, control, install, matrix, on_change, retries, sandbox,
+    secrets, selection, target, warn_of_misspelt_hook,
 };
 use crate::formats::node::{Fields, Item, Value};
 use crate::policy::variables_passed_to;
@@ -89,8 +89,10 @@ fn lower_one(
             .get("shell")
             .and_then(|item| sandbox::shell(item, &job))
             .unwrap_or_default();
-        job.install = fields.get("install").and_then(|item| install::read(item, job.place, file));
-job.register = fields.get("register").and_then(identifier);
+        job.install = fields
+            .get("install")
+            .and_then(|item| install::read(item, job.place, file));
+        job.register = fields.get("register").and_then(identifier);
         read_scheduling(&mut job, fields, &mut vocabulary.mentions);
         selection::read_into(&mut job, item, fields, file.origin.allowance);
         job.label = fields.get("label").and_then(label);

@@ -16,6 +16,7 @@ mod sandbox;
 mod selection;
 mod step;
 mod triggers;
+mod wants;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -32,6 +33,7 @@ use expressions::Vocabulary;
 
 pub(super) use child::Caller;
 
+const MOST_JOBS: usize = 200_000;
 const MODES: &[(&str, Mode)] = &[
     ("parallel", Mode::Parallel),
     ("piped", Mode::Piped),
@@ -93,6 +95,10 @@ pub(super) fn lower(
 }
 
 pub(super) fn lower_jobs(table: Item<'_>, file: &File<'_>) -> Vec<Draft> {
+    if table.node.entries().len() > MOST_JOBS {
+        table.key_error(format!("a file has at most {MOST_JOBS} jobs"), "split it");
+        return Vec::new();
+    }
     table
         .entries()
         .flat_map(|item| job::lower(item, file))

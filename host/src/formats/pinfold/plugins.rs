@@ -10,8 +10,8 @@ use crate::digest::Digest;
 use crate::formats::node::{Item, suggestion};
 use crate::formats::{Manifests, Origin};
 use crate::plugin::{Handler, Key, Plugin, Presence, Source, parse_digest};
-use crate::workflow::FETCH_ADVICE;
 use crate::policy::names_variable;
+use crate::workflow::FETCH_ADVICE;
 use crate::workflow::{Job, PluginCall, Structure};
 
 const SOURCE_HELP: &str = "write { path = \"a/module.wasm\" }, { url = \"…\", sha256 = \"…\" } or { oci = \"REGISTRY/NAME:TAG\" }";
@@ -192,7 +192,7 @@ impl CallReader<'_, '_> {
                 || self.file.defaults.inherited.iter().any(|set| set == name)
                 || names_variable(passed, name)
         };
-        for shortfall in handler.wants.beyond(self.job, secrets, has_variable) {
+        for shortfall in super::wants::shortfalls(&handler.wants, self.job, secrets, has_variable) {
             self.uses.problems.warning(
                 &self.uses.node.span,
                 format!(

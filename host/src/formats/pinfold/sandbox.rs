@@ -3,7 +3,7 @@
 use std::num::NonZeroU32;
 use std::time::Duration;
 
-use pinfold_checks::Basis;
+use crate::checks::Basis;
 
 use super::selection::patterns;
 use super::{VARIABLE_NAME_HELP, is_variable_name};

@@ -1,6 +1,6 @@
 //! Reads the keys that choose a job's files.
 
-use pinfold_checks::{Scope, known_tags};
+use crate::checks::{Scope, known_tags};
 
 use super::plain_text;
 use crate::formats::Allowance;

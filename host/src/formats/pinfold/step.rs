@@ -109,10 +109,13 @@ impl StepReader<'_, '_> {
             let written = ["run", "wasm", "uses"]
                 .into_iter()
                 .find_map(|key| fields.get(key));
-            if action.as_ref().is_some_and(|action| action.hook().is_some()) {
- item.error("a hook cannot be a step", "make it a job of its own");
-}
-if written.is_none() {
+            if action
+                .as_ref()
+                .is_some_and(|action| action.hook().is_some())
+            {
+                item.error("a hook cannot be a step", "make it a job of its own");
+            }
+            if written.is_none() {
                 item.error("this step has nothing to run", ACTION_HELP);
             }
             let step = Step {
@@ -219,7 +222,9 @@ if written.is_none() {
             .unwrap_or_default();
         match written.split_once(':') {
             Some(("builtin", id)) => builtin::read(id, table, uses, with).map(Action::Builtin),
-            Some(("hook", id)) => install::hook(id, table, (uses, with), self.file).map(Action::Hook),
+            Some(("hook", id)) => {
+                install::hook(id, table, (uses, with), self.file).map(Action::Hook)
+            }
             Some(("workflow", path)) => {
                 let variables = self.vocabulary.env.iter().flat_map(|table| table.keys());
                 let caller = child::Caller {

@@ -6,10 +6,10 @@ use anyhow::Result;
 use serde_json::{Map, Value};
 
 use super::{read, texts};
+use crate::authoring::{BLUEPRINT, Blueprint};
 use crate::formats::Parsed;
 use crate::formats::node::{self, Fields, Item};
 use crate::plugin::Schema;
-use crate::plugin::project::{BLUEPRINT, Blueprint};
 
 const PROFILES: [(&str, &str); 3] = [
     ("strict", "strict"),

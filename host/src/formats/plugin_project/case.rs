@@ -8,11 +8,11 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::{read, texts};
+use crate::authoring::{Case, Expectation, ExpectedFinding};
 use crate::formats::node::{Entry, Fields, Item, Node, Value};
 use crate::formats::pinfold::{File, lower_jobs};
 use crate::formats::{Allowance, Manifests, Origin, Parsed};
 use crate::plugin::Plugin;
-use crate::plugin::project::{Case, Expectation, ExpectedFinding};
 use crate::text::list;
 use crate::workflow::{Defaults, Job, MANUAL, Patterns, Span, link};
 
@@ -183,7 +183,8 @@ fn job(
         origin: Origin {
             root: None,
             shelf: None,
-            packages: None, manifests: Manifests::WithoutWants,
+            packages: None,
+            manifests: Manifests::WithoutWants,
             allowance: &Allowance::default(),
             callers: &[],
             caller: None,

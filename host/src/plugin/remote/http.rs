@@ -15,7 +15,7 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use ureq::{Agent, Body, SendBody};
 use url::{Host, Url};
 
-use crate::config::FetchSettings;
+use super::FetchSettings;
 use crate::text::inert;
 use crate::units::{ByteSize, TimeSpan};
 
@@ -36,7 +36,7 @@ static AGENT: LazyLock<Agent> = LazyLock::new(|| {
         .collect();
     let tls = TlsConfig::builder()
         .root_certs(RootCerts::new_with_certs(&roots))
-        .unversioned_rustls_crypto_provider(crate::sandbox::cryptography());
+        .unversioned_rustls_crypto_provider(crate::tls::cryptography());
     Agent::config_builder()
         .tls_config(tls.build())
         .user_agent(concat!("pinfold/", env!("CARGO_PKG_VERSION")))

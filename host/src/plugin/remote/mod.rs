@@ -4,12 +4,14 @@ mod artifact;
 mod credentials;
 mod http;
 mod registry;
+mod settings;
 
 use anyhow::{Context, Result, bail, ensure};
 use ureq::http::Method;
 
 pub use credentials::Credentials;
 pub use http::{Client, Progress};
+pub use settings::FetchSettings;
 
 use super::{Cache, Module, Pin, Reference, Source, check_digest};
 use crate::digest::Digest;

@@ -32,7 +32,7 @@ use tokio::sync::OnceCell;
 pub use lookup::find_command;
 
 use crate::dirs::UserDirs;
-use crate::policy::Network;
+use crate::network::Network;
 use crate::record::Denial;
 use crate::units::ByteSize;
 

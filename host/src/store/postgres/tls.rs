@@ -15,7 +15,7 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName};
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 
-use crate::sandbox::cryptography;
+use crate::tls::cryptography;
 
 #[derive(Clone)]
 pub struct Tls(TlsConnector);

@@ -55,6 +55,28 @@ fn attempt(arguments: &[&str]) -> io::Result<()> {
             fill(&mut file, mebibytes)?;
             attempt(&["sleep"])?;
         }
+        // Some builds of the standard library have a smaller table of their own.
+        #[cfg(target_env = "p2")]
+        ["hold-open", path, count] => {
+            use wasip2::filesystem::preopens::get_directories;
+            use wasip2::filesystem::types::{DescriptorFlags, OpenFlags, PathFlags};
+            let directories = get_directories();
+            let (root, _) = directories.iter().find(|(_, name)| name == "/").unwrap();
+            let open = |_| {
+                root.open_at(
+                    PathFlags::empty(),
+                    path,
+                    OpenFlags::empty(),
+                    DescriptorFlags::READ,
+                )
+            };
+            let files: Result<Vec<_>, _> = (0..number(count)).map(open).collect();
+            println!(
+                "{} open",
+                files.map_err(|code| io::Error::other(code.name()))?.len()
+            );
+        }
+        #[cfg(not(target_env = "p2"))]
         ["hold-open", path, count] => {
             let files: io::Result<Vec<_>> = (0..number(count)).map(|_| File::open(path)).collect();
             println!("{} open", files?.len());

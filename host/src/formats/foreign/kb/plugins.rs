@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use crate::formats::FILE_NAME;
 use crate::formats::foreign::table::Table;
 use crate::formats::node::{Item, Node};
 use crate::formats::sources::Sources;
+use crate::workflow::FILE_NAME;
 
 const DIRECTORIES: [&str; 3] = [".kb/plugins", "plugins", "tools"];
 

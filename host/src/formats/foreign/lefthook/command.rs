@@ -73,23 +73,38 @@ impl Settings<'_> {
     }
 
     fn places_of(&self, script: &str, event: &str) -> [PathBuf; 2] {
- self.script_directories.clone().map(|directory| Path::new(&directory).join(event).join(script))
-}
+        self.script_directories
+            .clone()
+            .map(|directory| Path::new(&directory).join(event).join(script))
+    }
 
-/// The remote that has a script which this repository lacks.
-pub fn remote_with(&self, script: &str, event: &str) -> Option<&(Remote, Fetched)> {
- let is_here = self.places_of(script, event).iter().any(|path| self.sources.has(path));
- self.remotes.iter().rfind(|(_, fetched)| !is_here && fetched.script(event, script).is_some())
-}
+    /// The remote that has a script which this repository lacks.
+    pub fn remote_with(&self, script: &str, event: &str) -> Option<&(Remote, Fetched)> {
+        let is_here = self
+            .places_of(script, event)
+            .iter()
+            .any(|path| self.sources.has(path));
+        self.remotes
+            .iter()
+            .rfind(|(_, fetched)| !is_here && fetched.script(event, script).is_some())
+    }
 
-/// The command that starts a script, without its arguments. A local script takes the place of
-/// a shared one.
-pub fn starting(&self, script: &str, event: &str, runner: Option<String>) -> String {
- if let Some((file, path)) = self.remote_with(script, event).and_then(|(_, fetched)| fetched.script(event, script)) {
-  let runner = runner.or_else(|| interpreter_of(file)).unwrap_or_default();
-  return format!("{runner} \"$PINFOLD_SOURCE\"/{}", quoted(&path.to_string_lossy())).trim_start().to_owned();
- }
- let [shared, local] = &self.places_of(script, event);
+    /// The command that starts a script, without its arguments. A local script takes the place of
+    /// a shared one.
+    pub fn starting(&self, script: &str, event: &str, runner: Option<String>) -> String {
+        if let Some((file, path)) = self
+            .remote_with(script, event)
+            .and_then(|(_, fetched)| fetched.script(event, script))
+        {
+            let runner = runner.or_else(|| interpreter_of(file)).unwrap_or_default();
+            return format!(
+                "{runner} \"$PINFOLD_SOURCE\"/{}",
+                quoted(&path.to_string_lossy())
+            )
+            .trim_start()
+            .to_owned();
+        }
+        let [shared, local] = &self.places_of(script, event);
         let path = if self.sources.has(local) {
             local
         } else {
@@ -102,22 +117,22 @@ pub fn starting(&self, script: &str, event: &str, runner: Option<String>) -> Str
             .collect::<Vec<_>>()
             .join(" ")
     }
-
-    }
+}
 
 /// For a script that is not executable. lefthook would change its mode.
 fn interpreter_of(file: File) -> Option<String> {
-        if file.metadata().ok()?.permissions().mode() & 0o100 != 0 {
-            return None;
-        }
-        let line = BufReader::new(file.take(256))
-            .lines()
-            .next()
-            .and_then(Result::ok)
-            .unwrap_or_default();
-        let words = line.strip_prefix("#!").unwrap_or("sh").split_whitespace();
-        let words: Vec<_> = words
-            .skip_while(|word| word.ends_with("/env") || *word == "-S")
-            .map(quoted)
-            .collect();
-        Some(words.join(" ")) }
+    if file.metadata().ok()?.permissions().mode() & 0o100 != 0 {
+        return None;
+    }
+    let line = BufReader::new(file.take(256))
+        .lines()
+        .next()
+        .and_then(Result::ok)
+        .unwrap_or_default();
+    let words = line.strip_prefix("#!").unwrap_or("sh").split_whitespace();
+    let words: Vec<_> = words
+        .skip_while(|word| word.ends_with("/env") || *word == "-S")
+        .map(quoted)
+        .collect();
+    Some(words.join(" "))
+}

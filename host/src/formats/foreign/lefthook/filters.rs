@@ -1,6 +1,6 @@
 //! What decides whether a lefthook job runs, and on which files.
 
-use pinfold_checks::known_tags;
+use crate::checks::known_tags;
 
 use super::job::Scope;
 use crate::formats::foreign::globs::{Flavour, regex_for};

@@ -176,10 +176,18 @@ impl Reader<'_, '_> {
         rest.set("timeout", fields.literal("timeout"));
         rest.set("fail-text", fields.literal("fail_text"));
         let (stages, is_script) = (fields.is_on("stage_fixed"), script.is_some());
-        if let Some((remote, _)) = script.as_ref().and_then(|(script, _)| self.settings.remote_with(script, self.event)) {
- rest.set("install", Table::at(&job.span).with("repo", remote.address.as_str()).with("rev", remote.revision.as_str()));
-}
-let (text, written) = self.command_line(script, fields, &job)?;
+        if let Some((remote, _)) = script
+            .as_ref()
+            .and_then(|(script, _)| self.settings.remote_with(script, self.event))
+        {
+            rest.set(
+                "install",
+                Table::at(&job.span)
+                    .with("repo", remote.address.as_str())
+                    .with("rev", remote.revision.as_str()),
+            );
+        }
+        let (text, written) = self.command_line(script, fields, &job)?;
         let Command { script, files } = self.settings.command(&text, name, written);
         job.set("on", self.event);
         let mut prelude = self.settings.prelude.clone();

@@ -9,10 +9,10 @@ use crate::dirs;
 use crate::formats::dialect::{LEFTHOOK_ENDINGS, LEFTHOOK_STEMS};
 use crate::formats::foreign::script::fill_in;
 use crate::formats::node::{Item, Node, Value};
+use crate::formats::sources::Sources;
 use crate::formats::{Origin, remotes};
 use crate::packages::Fetched;
 use crate::workflow::{FETCH_ADVICE, Remote};
-use crate::formats::sources::Sources;
 
 /// How many paths one glob in `extends` may lead through.
 const MOST_MATCHES: usize = 1000;
@@ -21,51 +21,108 @@ const MOST_MATCHES: usize = 1000;
 const MOST_REMOTE_FILES: usize = 100;
 
 /// `fetched` gets the remotes that have been laid over it.
-pub fn with_layers(tree: Node, sources: &mut Sources<'_>, origin: Origin<'_>, fetched: &mut Vec<(Remote, Fetched)>) -> Node {
+pub fn with_layers(
+    tree: Node,
+    sources: &mut Sources<'_>,
+    origin: Origin<'_>,
+    fetched: &mut Vec<(Remote, Fetched)>,
+) -> Node {
     let mut seen = HashSet::from([sources.main.clone()]);
     let mut tree = extended(tree, sources, &mut seen);
     let names = LEFTHOOK_STEMS
         .iter()
         .flat_map(|stem| LEFTHOOK_ENDINGS.map(|ending| format!("{stem}-local.{ending}")));
     let local = names.map(PathBuf::from).find(|path| sources.has(path));
-    let local = local.filter(|path| seen.insert(path.clone())).and_then(|path| sources.load(&path, &(0..0)));
-let local = local.map(|local| extended(local, sources, &mut seen));
-let listed = |key| local.as_ref().and_then(|local| local.get(key)).or(tree.get(key));
-let entries: Vec<_> = ["remotes", "remote"].into_iter().filter_map(listed).flat_map(Node::each).cloned().collect();
-for entry in &entries {
- fetched.extend(overlay_remote(&mut tree, Item::root(entry, &sources.source.text, sources.problems), origin));
+    let local = local
+        .filter(|path| seen.insert(path.clone()))
+        .and_then(|path| sources.load(&path, &(0..0)));
+    let local = local.map(|local| extended(local, sources, &mut seen));
+    let listed = |key| {
+        local
+            .as_ref()
+            .and_then(|local| local.get(key))
+            .or(tree.get(key))
+    };
+    let entries: Vec<_> = ["remotes", "remote"]
+        .into_iter()
+        .filter_map(listed)
+        .flat_map(Node::each)
+        .cloned()
+        .collect();
+    for entry in &entries {
+        fetched.extend(overlay_remote(
+            &mut tree,
+            Item::root(entry, &sources.source.text, sources.problems),
+            origin,
+        ));
+    }
+    local
+        .into_iter()
+        .for_each(|local| overlay(&mut tree, local));
+    tree
 }
-local.into_iter().for_each(|local| overlay(&mut tree, local));
-tree }
 
-fn overlay_remote(tree: &mut Node, entry: Item<'_>, origin: Origin<'_>) -> Option<(Remote, Fetched)> {
- let (address, revision, mut names) = entry.keys(|fields| {
-  fields.pass_over(&["refetch", "refetch_frequency"], "a remote stays at one commit until `pinfold fetch --update`");
-  (fields.get("git_url"), fields.get("ref"), [fields.texts("configs"), fields.texts("config")].concat())
- });
- let remote = remotes::named(address?, revision)?;
- let Some(fetched) = remotes::look_up(&remote, address?, origin.packages) else {
-  let message = format!("the remote {} is not fetched, so its jobs do not run", remote.address);
-  entry.problems.warning(&entry.node.span, message, FETCH_ADVICE);
-  return None;
- };
- if names.is_empty() {
-  names.push("lefthook.yml".to_owned());
- }
- let mut unread: Vec<_> = names.into_iter().rev().map(PathBuf::from).collect();
- for _ in 0..MOST_REMOTE_FILES {
-  let Some(path) = unread.pop() else { return Some((remote, fetched)); };
-  let report = |error| entry.error(format!("cannot read {} of {remote}: {error:#}", path.display()), "check `ref` and `configs`");
-  let mut layer = remotes::read(&fetched, &path, &address?.node.span, origin.allowance).map_err(report).ok()?;
-  let further = layer.get("extends").into_iter().flat_map(Node::each).rev().filter_map(Node::scalar);
-  unread.extend(further.map(|name| path.with_file_name(name)));
-  if let Value::Table(entries) = &mut layer.value {
-   entries.retain(|entry| !["extends", "remotes", "remote"].contains(&entry.key.as_str()));
-  }
-  overlay(tree, layer);
- }
- entry.error(format!("{remote} has more than {MOST_REMOTE_FILES} files, or extends itself"), "name fewer");
- None
+fn overlay_remote(
+    tree: &mut Node,
+    entry: Item<'_>,
+    origin: Origin<'_>,
+) -> Option<(Remote, Fetched)> {
+    let (address, revision, mut names) = entry.keys(|fields| {
+        fields.pass_over(
+            &["refetch", "refetch_frequency"],
+            "a remote stays at one commit until `pinfold fetch --update`",
+        );
+        (
+            fields.get("git_url"),
+            fields.get("ref"),
+            [fields.texts("configs"), fields.texts("config")].concat(),
+        )
+    });
+    let remote = remotes::named(address?, revision)?;
+    let Some(fetched) = remotes::look_up(&remote, address?, origin.packages) else {
+        let message = format!(
+            "the remote {} is not fetched, so its jobs do not run",
+            remote.address
+        );
+        entry
+            .problems
+            .warning(&entry.node.span, message, FETCH_ADVICE);
+        return None;
+    };
+    if names.is_empty() {
+        names.push("lefthook.yml".to_owned());
+    }
+    let mut unread: Vec<_> = names.into_iter().rev().map(PathBuf::from).collect();
+    for _ in 0..MOST_REMOTE_FILES {
+        let Some(path) = unread.pop() else {
+            return Some((remote, fetched));
+        };
+        let report = |error| {
+            entry.error(
+                format!("cannot read {} of {remote}: {error:#}", path.display()),
+                "check `ref` and `configs`",
+            )
+        };
+        let mut layer = remotes::read(&fetched, &path, &address?.node.span, origin.allowance)
+            .map_err(report)
+            .ok()?;
+        let further = layer
+            .get("extends")
+            .into_iter()
+            .flat_map(Node::each)
+            .rev()
+            .filter_map(Node::scalar);
+        unread.extend(further.map(|name| path.with_file_name(name)));
+        if let Value::Table(entries) = &mut layer.value {
+            entries.retain(|entry| !["extends", "remotes", "remote"].contains(&entry.key.as_str()));
+        }
+        overlay(tree, layer);
+    }
+    entry.error(
+        format!("{remote} has more than {MOST_REMOTE_FILES} files, or extends itself"),
+        "name fewer",
+    );
+    None
 }
 
 fn extended(mut tree: Node, sources: &mut Sources<'_>, seen: &mut HashSet<PathBuf>) -> Node {

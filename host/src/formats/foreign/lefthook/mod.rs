@@ -14,8 +14,8 @@ use super::script::sourcing;
 use super::table::Table;
 use crate::formats::node::{Fields, Item};
 use crate::formats::sources::Sources;
-use crate::workflow::{Hook, Mode, Remote};
 use crate::packages::Fetched;
+use crate::workflow::{Hook, Mode, Remote};
 use job::{Reader, Scope, mode_of};
 
 pub use layers::with_layers;
@@ -40,10 +40,15 @@ struct Settings<'a> {
     prelude: String,
     /// They may supply what a job here lacks.
     lacks_remotes: bool,
-remotes: &'a [(Remote, Fetched)],
+    remotes: &'a [(Remote, Fetched)],
 }
 
-pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, sources: &Sources<'_>, remotes: &[(Remote, Fetched)]) -> Table {
+pub fn translate(
+    root: Item<'_>,
+    mut jobs: Jobs<'_>,
+    sources: &Sources<'_>,
+    remotes: &[(Remote, Fetched)],
+) -> Table {
     let mut hooks = Vec::new();
     let settings = root.fields_or(
         |fields| settings(fields, sources, remotes),
@@ -71,7 +76,11 @@ pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, sources: &Sources<'_>, remo
     jobs.finish(Table::at(&root.node.span).with("on-change", "pass"))
 }
 
-fn settings<'a>(fields: &mut Fields<'_>, sources: &'a Sources<'a>, remotes: &'a [(Remote, Fetched)]) -> Settings<'a> {
+fn settings<'a>(
+    fields: &mut Fields<'_>,
+    sources: &'a Sources<'a>,
+    remotes: &'a [(Remote, Fetched)],
+) -> Settings<'a> {
     fields.get("extends");
     fields.get("$schema");
     fields.pass_over(&["output", "skip_output", "colors", "no_tty"], OWN_DISPLAY);
@@ -107,7 +116,8 @@ fn settings<'a>(fields: &mut Fields<'_>, sources: &'a Sources<'a>, remotes: &'a 
             .and_then(|item| item.choice(&matchers))
             .unwrap_or(Flavour::Flat),
         prelude: sourcing(fields.get("rc")),
-        lacks_remotes: listed > remotes.len(), remotes,
+        lacks_remotes: listed > remotes.len(),
+        remotes,
         sources,
     }
 }

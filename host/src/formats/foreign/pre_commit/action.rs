@@ -52,8 +52,8 @@ pub struct Hook<'a, 'f> {
     pub fields: &'f mut Fields<'a>,
     pub names: &'f mut Names,
     pub types: &'f mut Types<'a>,
-pub install: &'f mut Option<Table>,
-pub default_version: &'f dyn Fn(&str) -> Option<Node>,
+    pub install: &'f mut Option<Table>,
+    pub default_version: &'f dyn Fn(&str) -> Option<Node>,
 }
 
 impl<'a> Hook<'a, '_> {
@@ -203,13 +203,18 @@ impl<'a> Hook<'a, '_> {
             ["entry", "language", "name"].map(|key| self.fields.get(key))
         else {
             self.item.error(
-                match repository { Repository::Local => "a local hook has `name`, `entry` and `language`", _ => "its manifest lacks one of `name`, `entry` and `language`" },
+                match repository {
+                    Repository::Local => "a local hook has `name`, `entry` and `language`",
+                    _ => "its manifest lacks one of `name`, `entry` and `language`",
+                },
                 "add what is missing",
             );
             return None;
         };
         let language = language.choice(&LANGUAGES.map(|name| (name, name)))?;
-        if language.starts_with("docker") { return Some(self.unfetched(repository)); }
+        if language.starts_with("docker") {
+            return Some(self.unfetched(repository));
+        }
         match language {
             "pygrep" => Some(Action::Builtin(
                 "pygrep".to_owned(),
@@ -220,40 +225,60 @@ impl<'a> Hook<'a, '_> {
                 Table::at(entry.key_span).with("message", entry.literal()),
             )),
             _ => {
- *self.install = self.install_for(entry, language, repository);
- let directory = if self.install.is_some() { "\"$PINFOLD_SOURCE\"/" } else { "" };
- self.command(entry, language.ends_with("script").then_some(directory))
-}
-}
-}
+                *self.install = self.install_for(entry, language, repository);
+                let directory = if self.install.is_some() {
+                    "\"$PINFOLD_SOURCE\"/"
+                } else {
+                    ""
+                };
+                self.command(entry, language.ends_with("script").then_some(directory))
+            }
+        }
+    }
 
-fn install_for(&mut self, entry: Item<'a>, language: &str, repository: Repository<'a>) -> Option<Table> {
- let (mut install, packages) = (Table::at(&self.item.node.span), self.fields.literals("additional_dependencies"));
- let needs_nothing = ["system", "unsupported"].contains(&language);
- let is_built = Language::ALL.iter().any(|(name, _)| *name == language);
- if let Repository::Fetched(address, revision) = repository && !needs_nothing {
-  install.set("repo", address.literal());
-  install.set("rev", revision.literal());
- } else if packages.is_empty() || needs_nothing || language.ends_with("script") {
-  if matches!(repository, Repository::Local) {
-   self.fields.pass_over(&["language_version"], "the hook uses the tools that are on your PATH");
-  }
-  return None;
- }
- if is_built {
-  let own = self.fields.literal("language_version").filter(|version| version.scalar().as_deref() != Some("default"));
-  install.set("language", language);
-  install.set("version", own.or_else(|| (self.default_version)(language)));
-  install.set("packages", packages);
- } else if !language.ends_with("script") {
-  install.set("tool", shlex::Shlex::new(&entry.scalar()?).next());
- }
- Some(install)
-}
+    fn install_for(
+        &mut self,
+        entry: Item<'a>,
+        language: &str,
+        repository: Repository<'a>,
+    ) -> Option<Table> {
+        let (mut install, packages) = (
+            Table::at(&self.item.node.span),
+            self.fields.literals("additional_dependencies"),
+        );
+        let needs_nothing = ["system", "unsupported"].contains(&language);
+        let is_built = Language::ALL.iter().any(|(name, _)| *name == language);
+        if let Repository::Fetched(address, revision) = repository
+            && !needs_nothing
+        {
+            install.set("repo", address.literal());
+            install.set("rev", revision.literal());
+        } else if packages.is_empty() || needs_nothing || language.ends_with("script") {
+            if matches!(repository, Repository::Local) {
+                self.fields.pass_over(
+                    &["language_version"],
+                    "the hook uses the tools that are on your PATH",
+                );
+            }
+            return None;
+        }
+        if is_built {
+            let own = self
+                .fields
+                .literal("language_version")
+                .filter(|version| version.scalar().as_deref() != Some("default"));
+            install.set("language", language);
+            install.set("version", own.or_else(|| (self.default_version)(language)));
+            install.set("packages", packages);
+        } else if !language.ends_with("script") {
+            install.set("tool", shlex::Shlex::new(&entry.scalar()?).next());
+        }
+        Some(install)
+    }
 
     /// pre-commit starts no shell, so each word is quoted. prek's `shell` asks for one.
-/// `directory` stands before the name of a script.
-fn command(&mut self, entry: Item<'a>, directory: Option<&str>) -> Option<Action<'a>> {
+    /// `directory` stands before the name of a script.
+    fn command(&mut self, entry: Item<'a>, directory: Option<&str>) -> Option<Action<'a>> {
         let (text, arguments) = (entry.scalar()?, self.fields.texts("args"));
         let joined = |words: Vec<String>| {
             literal(
@@ -287,13 +312,18 @@ fn command(&mut self, entry: Item<'a>, directory: Option<&str>) -> Option<Action
         if directory.is_some() && !words[0].contains('/') {
             words[0].insert_str(0, "./");
         }
-        Some(Action::Command(directory.unwrap_or_default().to_owned() + &joined(words), String::new(), entry))
+        Some(Action::Command(
+            directory.unwrap_or_default().to_owned() + &joined(words),
+            String::new(),
+            entry,
+        ))
     }
 
     fn unfetched(&mut self, repository: Repository<'a>) -> Action<'a> {
         let mut with = Table::at(&self.item.node.span);
         match repository {
-            Repository::Remote(address, revision) | Repository::Fetched(address, revision) => { with.set("repo", address.literal());
+            Repository::Remote(address, revision) | Repository::Fetched(address, revision) => {
+                with.set("repo", address.literal());
                 with.set("rev", revision.literal());
             }
             Repository::Builtin => with.set("repo", "builtin"),

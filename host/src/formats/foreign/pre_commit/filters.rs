@@ -1,6 +1,6 @@
 //! Which files a pre-commit hook takes.
 
-use pinfold_checks::{FileType, Mode, NamePattern};
+use crate::checks::{FileType, Mode, NamePattern};
 
 use crate::formats::foreign::globs::{Flavour, regex_for};
 use crate::formats::foreign::table::{Table, text_node};

@@ -1,6 +1,6 @@
 //! Turns one pre-commit hook into jobs: one for each kind of stage that it is on.
 
-use pinfold_checks::{Scope, lookup};
+use crate::checks::{Scope, lookup};
 
 use super::action::{Action, Hook};
 use super::filters::{Names, Types, message_file};
@@ -19,7 +19,8 @@ struct Translation<'a> {
     types: Types<'a>,
     always_runs: bool,
     passes_files: bool,
-install: Option<Table>, }
+    install: Option<Table>,
+}
 
 pub fn translate<'a>(
     item: Item<'a>,
@@ -98,13 +99,22 @@ pub fn translate<'a>(
 
 /// What it runs, and on which files.
 pub fn keys_of<'a>(item: Item<'a>, repository: Repository<'a>) -> Option<Table> {
- let hook = item.fields_or(|fields| Translation::read(item, fields, repository, None), |_, _| ())?;
- let mut keys = Table::at(&item.node.span);
- hook.write_into(&mut keys, true, false);
- Some(keys)
+    let hook = item.fields_or(
+        |fields| Translation::read(item, fields, repository, None),
+        |_, _| (),
+    )?;
+    let mut keys = Table::at(&item.node.span);
+    hook.write_into(&mut keys, true, false);
+    Some(keys)
 }
 
-impl<'a> Translation<'a> { fn read(item: Item<'a>, fields: &mut Fields<'a>, repository: Repository<'a>, versions: Option<Item<'_>>) -> Option<Self> {
+impl<'a> Translation<'a> {
+    fn read(
+        item: Item<'a>,
+        fields: &mut Fields<'a>,
+        repository: Repository<'a>,
+        versions: Option<Item<'_>>,
+    ) -> Option<Self> {
         let (mut names, mut types) = (Names::read(fields), Types::read(fields));
         let always_runs = fields.is_on("always_run");
         let passes_files = fields.get("pass_filenames").is_none_or(|item| {
@@ -121,8 +131,10 @@ impl<'a> Translation<'a> { fn read(item: Item<'a>, fields: &mut Fields<'a>, repo
             return None;
         };
         let mut install = None;
-let version = |language: &str| versions?.peek(language)?.literal();
-let action = Hook { install: &mut install, default_version: &version,
+        let version = |language: &str| versions?.peek(language)?.literal();
+        let action = Hook {
+            install: &mut install,
+            default_version: &version,
             item,
             id: &id,
             fields,
@@ -135,7 +147,10 @@ let action = Hook { install: &mut install, default_version: &version,
             action,
             names,
             types,
-            always_runs, passes_files, install })
+            always_runs,
+            passes_files,
+            install,
+        })
     }
 
     fn builtin(&self) -> Option<&str> {
@@ -146,7 +161,7 @@ let action = Hook { install: &mut install, default_version: &version,
     }
 
     /// With its options at their defaults. Absent for those that need options, which take any file.
-    fn check(&self) -> Option<pinfold_checks::Check> {
+    fn check(&self) -> Option<crate::checks::Check> {
         lookup(self.builtin()?)
             .ok()?
             .configure(&serde_json::Map::new())
@@ -183,7 +198,7 @@ let action = Hook { install: &mut install, default_version: &version,
         !matches!(self.action, Action::Unfetched(_))
             && self.check().is_none_or(|check| {
                 check.scope() == Scope::OwnFiles
-                    && check.basis() == pinfold_checks::Basis::EachFile
+                    && check.basis() == crate::checks::Basis::EachFile
                     && check.applies_to(&message_file())
             })
             && self.types.admit_the_message()
@@ -201,9 +216,9 @@ let action = Hook { install: &mut install, default_version: &version,
                     () => String::new(),
                 };
                 job.set("run", run_of(format!("{before}{files}{after}"), *item));
-job.set("install", self.install.clone());
-// pinfold's own shell has tools of its own, which would hide the hook's.
-job.set("shell", self.install.as_ref().map(|_| "bash"));
+                job.set("install", self.install.clone());
+                // pinfold's own shell has tools of its own, which would hide the hook's.
+                job.set("shell", self.install.as_ref().map(|_| "bash"));
             }
             Action::Builtin(id, with) => job.extend(
                 Table::at(&span)

@@ -78,11 +78,12 @@ pub fn is_at(address: &str, name: &str) -> bool {
 }
 
 pub fn is_built_in(address: &str, id: &str) -> bool {
- (is_at(address, "pre-commit-hooks") && is_standard(id)) || (is_at(address, "pygrep-hooks") && search(id).is_some())
+    (is_at(address, "pre-commit-hooks") && is_standard(id))
+        || (is_at(address, "pygrep-hooks") && search(id).is_some())
 }
 
 pub fn is_standard(id: &str) -> bool {
-    !PINFOLD_S_OWN.contains(&id) && pinfold_checks::lookup(id).is_ok()
+    !PINFOLD_S_OWN.contains(&id) && crate::checks::lookup(id).is_ok()
 }
 
 pub fn search(id: &str) -> Option<(&'static str, &'static str)> {

@@ -10,11 +10,11 @@ mod stages;
 use super::jobs::Jobs;
 use super::keys::OTHER_VERSION;
 use super::table::Table;
+use crate::formats::Origin;
 use crate::formats::node::{Fields, Item, Node, Value};
 use crate::formats::sources::Sources;
-use crate::formats::Origin;
-use manifests::Manifests;
 use crate::workflow::MANUAL;
+use manifests::Manifests;
 
 #[derive(Clone, Copy)]
 enum Repository<'a> {
@@ -24,8 +24,8 @@ enum Repository<'a> {
     Builtin,
     /// Its address and `rev`.
     Remote(Item<'a>, Item<'a>),
-/// The same, for a hook that has its manifest's keys.
-Fetched(Item<'a>, Item<'a>),
+    /// The same, for a hook that has its manifest's keys.
+    Fetched(Item<'a>, Item<'a>),
 }
 
 /// What the top level sets for every hook.
@@ -35,8 +35,8 @@ struct Settings<'a> {
     stages_in_use: Vec<&'static str>,
     names: filters::Names,
     priorities: Option<Item<'a>>,
-/// For each language.
-versions: Option<Item<'a>>,
+    /// For each language.
+    versions: Option<Item<'a>>,
 }
 
 pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, origin: Origin<'_>) -> Table {
@@ -50,7 +50,7 @@ pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, origin: Origin<'_>) -> Tabl
             &["ci", "update"],
             "it is for the services that update hooks",
         );
-        
+
         fields.pass_over(&["orphan"], "pinfold reads only the file at the top");
         if fields.get("repos").is_none() {
             root.error("there are no `repos`", "add `repos: []`");
@@ -72,7 +72,8 @@ pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, origin: Origin<'_>) -> Tabl
                 .map(stages::named)
                 .unwrap_or_default(),
             names: filters::Names::read(fields),
-            priorities: fields.get("priorities"), versions: fields.get("default_language_version"),
+            priorities: fields.get("priorities"),
+            versions: fields.get("default_language_version"),
             stages_in_use,
         };
         top.set(
@@ -98,16 +99,24 @@ pub fn translate(root: Item<'_>, mut jobs: Jobs<'_>, origin: Origin<'_>) -> Tabl
             settings.priority_of(*hook).or(position)
         });
         let mut manifests = Manifests::new(origin);
-for (mut repository, item) in hooks {
- if jobs.is_full() { break; }
- let mut defined = None;
- if let Repository::Remote(address, revision) = repository {
-  defined = manifests.define(item, (address, revision), &settings.stages_in_use);
-  repository = defined.as_ref().map_or(repository, |_| Repository::Fetched(address, revision));
- }
- let item = Item { node: defined.as_ref().unwrap_or(item.node), ..item };
- item.keys(|fields| hook::translate(item, fields, repository, &settings, &mut jobs));
-} };
+        for (mut repository, item) in hooks {
+            if jobs.is_full() {
+                break;
+            }
+            let mut defined = None;
+            if let Repository::Remote(address, revision) = repository {
+                defined = manifests.define(item, (address, revision), &settings.stages_in_use);
+                repository = defined
+                    .as_ref()
+                    .map_or(repository, |_| Repository::Fetched(address, revision));
+            }
+            let item = Item {
+                node: defined.as_ref().unwrap_or(item.node),
+                ..item
+            };
+            item.keys(|fields| hook::translate(item, fields, repository, &settings, &mut jobs));
+        }
+    };
     root.fields_or(read, |item, known| {
         if !item.key.starts_with("x-") {
             item.is_unknown(known);
@@ -118,23 +127,36 @@ for (mut repository, item) in hooks {
 
 /// In a `pinfold.toml`, gives each job with `uses = "hook:ID"` the keys of that hook, once it is fetched.
 pub fn with_hooks_defined(mut tree: Node, sources: &Sources<'_>, origin: Origin<'_>) -> Node {
- let mut manifests = Manifests::new(origin);
- let mut keys_for = |job: &Node| {
-  let (uses, with) = (job.get("uses")?, job.get("with")?);
-  let mut entry: Node = Table::at(&uses.span).with("id", uses.scalar()?.strip_prefix("hook:")?).into();
-  entry.merge(with.clone(), &|_, _, _| ());
-  let item = Item::root(&entry, &sources.source.text, sources.problems);
-  let (address, revision) = item.peek("repo").zip(item.peek("rev"))?;
-  let defined = manifests.define(item, (address, revision), &[])?;
-  hook::keys_of(Item { node: &defined, ..item }, Repository::Fetched(address, revision))
- };
- for job in tree.entries_mut().iter_mut().filter(|entry| entry.key == "jobs").flat_map(|jobs| jobs.node.entries_mut()) {
-  if let (Some(keys), Value::Table(own)) = (keys_for(&job.node), &mut job.node.value) {
-   own.retain(|entry| !["uses", "with"].contains(&entry.key.as_str()));
-   job.node.merge(keys.into(), &|_, _, _| ());
-  }
- }
- tree
+    let mut manifests = Manifests::new(origin);
+    let mut keys_for = |job: &Node| {
+        let (uses, with) = (job.get("uses")?, job.get("with")?);
+        let mut entry: Node = Table::at(&uses.span)
+            .with("id", uses.scalar()?.strip_prefix("hook:")?)
+            .into();
+        entry.merge(with.clone(), &|_, _, _| ());
+        let item = Item::root(&entry, &sources.source.text, sources.problems);
+        let (address, revision) = item.peek("repo").zip(item.peek("rev"))?;
+        let defined = manifests.define(item, (address, revision), &[])?;
+        hook::keys_of(
+            Item {
+                node: &defined,
+                ..item
+            },
+            Repository::Fetched(address, revision),
+        )
+    };
+    for job in tree
+        .entries_mut()
+        .iter_mut()
+        .filter(|entry| entry.key == "jobs")
+        .flat_map(|jobs| jobs.node.entries_mut())
+    {
+        if let (Some(keys), Value::Table(own)) = (keys_for(&job.node), &mut job.node.value) {
+            own.retain(|entry| !["uses", "with"].contains(&entry.key.as_str()));
+            job.node.merge(keys.into(), &|_, _, _| ());
+        }
+    }
+    tree
 }
 
 impl Settings<'_> {

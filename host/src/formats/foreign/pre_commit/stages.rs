@@ -53,7 +53,10 @@ const VARIABLES: [(&str, &str, &str); 12] = [
 ];
 
 pub fn renamed(name: &str) -> &str {
- OLD_NAMES.iter().find(|(old, _)| *old == name).map_or(name, |(_, new)| new)
+    OLD_NAMES
+        .iter()
+        .find(|(old, _)| *old == name)
+        .map_or(name, |(_, new)| new)
 }
 
 pub fn named(list: Item<'_>) -> Vec<&'static str> {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::dirs::UserDirs;
-use crate::policy::HostPattern;
+use crate::network::HostPattern;
 use crate::record::Denial;
 use crate::text;
 

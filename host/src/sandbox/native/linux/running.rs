@@ -21,7 +21,7 @@ use super::supervisor;
 use super::support::Features;
 use super::wire::{self, Channel, Event, Launch, Ready, Started};
 use crate::dirs::UserDirs;
-use crate::policy::Network;
+use crate::network::Network;
 use crate::record::Denial;
 use crate::sandbox::native::{Breach, Command, Confinement, Error};
 

@@ -11,7 +11,7 @@ use serde::Deserialize;
 
 use super::paths;
 use super::plan::Furnishing;
-use crate::policy::Network;
+use crate::network::Network;
 use crate::sandbox::native::Confinement;
 
 pub static POLICY: LazyLock<Policy> = LazyLock::new(|| {

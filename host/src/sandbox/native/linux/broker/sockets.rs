@@ -27,7 +27,7 @@ use super::place::{Held, LastLink, Place, link_to};
 use super::replaced::Replaced;
 use super::socket_address::{Address, Meaning};
 use super::tunnel::Tunnel;
-use crate::policy::Network;
+use crate::network::Network;
 
 const TYPE_BITS: i32 = 0xf;
 const DNS_PORT: u16 = 53;

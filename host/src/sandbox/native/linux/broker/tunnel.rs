@@ -9,7 +9,7 @@ use rustix::io::{Errno, Result};
 
 use super::super::errno;
 use super::super::proxy::TUNNEL_OPENED;
-use crate::policy::Network;
+use crate::network::Network;
 
 pub struct Tunnel {
     proxy: SocketAddr,

@@ -19,7 +19,7 @@ use tokio::time::{sleep, timeout};
 
 use self::request::{Request, Style};
 use super::refusal::{MOST_REFUSALS, Refusal};
-use crate::policy::Network;
+use crate::network::Network;
 
 pub const TUNNEL_OPENED: &[u8] = b"HTTP/1.1 200 OK\r\n\r\n";
 
