@@ -162,3 +162,12 @@ fn nohup_is_respected() {
     project.release();
     started.finish().exits(0);
 }
+
+#[test]
+fn a_slow_reader_gets_the_end_of_what_it_printed() {
+    let project = Project::with_job("runs-on = 'local'\nrun = 'seq 12000; touch printed'");
+    let script =
+        "pinfold run --trust 2>&1 | { until [ -e printed ]; do sleep 0.1; done; sleep 2; cat; }";
+    let printed = project.command("sh", &["-c", script]).output().unwrap();
+    assert!(String::from_utf8_lossy(&printed.stdout).contains(" 12000\n"));
+}

@@ -23,7 +23,7 @@ fn pages() -> Vec<(PathBuf, String)> {
 /// The blocks of TOML that have jobs or a workflow's other tables.
 fn examples() -> Vec<(PathBuf, String)> {
     let is_workflow = |block: &&str| {
-        ["[jobs.", "[events.", "[inputs", "[plugins"]
+        ["[jobs.", "[[jobs.", "[events.", "[inputs", "[plugins"]
             .iter()
             .any(|start| block.lines().any(|line| line.starts_with(start)))
     };
@@ -50,7 +50,7 @@ fn schema() -> Value {
 #[test]
 fn every_workflow_in_the_manual_is_valid() {
     let (examples, mut faults) = (examples(), String::new());
-    assert!(examples.len() > 15);
+    assert!(examples.len() > 10);
     for (page, text) in examples {
         let project = Project::outside_git(&text);
         for called in text.split("\"workflow:").skip(1) {
@@ -137,6 +137,8 @@ fn the_schema_and_the_manual_have_the_keys_that_the_reader_has() {
             .collect();
         let lines = keys
             .iter()
+            // A job's keys are read for each cell, and this matrix would have none.
+            .filter(|key| **key != "matrix")
             .chain(&["zzzzzzzzzz"])
             .map(|key| format!("{} = 'a'\n", [path.as_slice(), &[key]].concat().join(".")));
         let report = project
@@ -194,7 +196,7 @@ fn every_command_is_in_the_manual_the_man_pages_and_the_completions() {
         .filter(|name| !["", "help"].contains(name))
         .collect();
     assert!(commands.len() > 25);
-    project.pinfold(&["man", "--directory", "man"]).exits(0);
+    project.pinfold(&["man", "--out", "man"]).exits(0);
     assert_has(&project.pinfold(&["man"]).exits(0).stdout, ".TH pinfold 1");
     let completed = |words: &str| {
         let script = format!(

@@ -137,6 +137,13 @@ fn files_that_git_runs_or_obeys_are_protected_wherever_they_are() {
     let project = project_running("touch settings");
     project.git(&["config", "include.path", "../settings"]);
     assert_refused(&project, &["--trust"], "settings", "git runs or obeys it");
+    let from_home = format!(
+        "~/{}{}",
+        "../".repeat(20),
+        project.path("settings").display()
+    );
+    project.git(&["config", "include.path", &from_home]);
+    assert_refused(&project, &["--trust"], "settings", "git runs or obeys it");
 }
 
 #[test]

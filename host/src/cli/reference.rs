@@ -16,7 +16,7 @@ const EXAMPLES: &str = include_str!("examples.txt");
 pub struct ManArguments {
     /// Write the pages into this directory
     #[arg(long, value_name = "DIR")]
-    directory: Option<PathBuf>,
+    out: Option<PathBuf>,
 }
 
 pub fn examples(command: &str) -> String {
@@ -56,7 +56,7 @@ pub fn completions(shell: clap_complete::Shell) -> Exit {
 }
 
 pub fn man(arguments: &ManArguments) -> Result<Exit> {
-    if let Some(directory) = &arguments.directory {
+    if let Some(directory) = &arguments.out {
         let written = std::fs::create_dir_all(directory)
             .and_then(|()| clap_mangen::generate_to(for_users(), directory));
         written.with_context(|| format!("cannot write into {}", directory.display()))?;

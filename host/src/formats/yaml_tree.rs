@@ -34,6 +34,11 @@ struct Builder<'a> {
     problems: &'a Problems,
 }
 
+fn too_deep(span: Span) -> Fault {
+    let message = format!("this is nested more than {DEEPEST} deep");
+    Fault(span, message, "flatten it")
+}
+
 /// Returns nothing after an error.
 pub fn parse(text: &str, syntax: &str, problems: &Problems) -> Option<Node> {
     let mut builder = Builder {
@@ -46,6 +51,10 @@ pub fn parse(text: &str, syntax: &str, problems: &Problems) -> Option<Node> {
     let built = Parser::new_from_str(text).try_for_each(|parsed| {
         let (event, span) = parsed.map_err(|error| {
             let at = error.marker().byte_offset().unwrap_or(0);
+            // The scanner looks ahead, so it may meet its own limit first.
+            if error.info() == "recursion limit exceeded" {
+                return too_deep(at..at + 1);
+            }
             let message = format!("invalid {syntax}: {}", error.info());
             Fault(
                 at..at + 1,
@@ -166,8 +175,7 @@ impl Builder<'_> {
 
     fn check_depth(&self, more: usize, span: &Span) -> Result<(), Fault> {
         if self.open.len() + more > DEEPEST {
-            let message = format!("this is nested more than {DEEPEST} deep");
-            return Err(Fault(span.clone(), message, "flatten it"));
+            return Err(too_deep(span.clone()));
         }
         Ok(())
     }

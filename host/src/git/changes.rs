@@ -25,11 +25,10 @@ pub enum ChangeKind {
 }
 
 /// These override every setting that would hide a change or start a program.
-const RAW: [&str; 9] = [
+const RAW: [&str; 8] = [
     "--raw",
     "-z",
     "--no-abbrev",
-    "--find-renames",
     "--relative",
     "--no-ext-diff",
     "--no-textconv",
@@ -55,15 +54,10 @@ impl Repository {
             }
             staging => staging.as_ref().and_then(|staging| staging.head.clone()),
         };
-        Ok(parse_raw(
-            &self
-                .git(&["diff", "--cached"])
-                .args(RAW)
-                .args(options)
-                .args(base)
-                .args(["--"])
-                .output()?,
-        ))
+        self.raw_diff(
+            &["diff", "--cached"],
+            &[options, base.as_deref().as_slice(), &["--"]].concat(),
+        )
     }
 
     /// What `to` has changed since it parted from `from`.
@@ -73,12 +67,20 @@ impl Repository {
     }
 
     fn difference(&self, from: &str, to: &str) -> Result<Vec<Changed>> {
-        Ok(parse_raw(
-            &self
-                .git(&["diff-tree", "-r"])
+        self.raw_diff(&["diff-tree", "-r"], &[from, to])
+    }
+
+    /// A partial clone may lack the old content that a search for renames reads.
+    fn raw_diff(&self, command: &[&str], arguments: &[&str]) -> Result<Vec<Changed>> {
+        let ask = |renames| {
+            self.git(command)
                 .args(RAW)
-                .args([from, to])
-                .output()?,
+                .args([renames])
+                .args(arguments)
+                .output()
+        };
+        Ok(parse_raw(
+            &ask("--find-renames").or_else(|_| ask("--no-renames"))?,
         ))
     }
 

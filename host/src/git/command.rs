@@ -14,7 +14,8 @@ use anyhow::{Context, Result, bail};
 /// that is laid out as a bare repository.
 const SAFE_SETTINGS: [&str; 4] = [
     "-c",
-    "core.fsmonitor=false",
+    // Before 2.36, `false` would name a program.
+    "core.fsmonitor=",
     "-c",
     "safe.bareRepository=explicit",
 ];
@@ -95,6 +96,9 @@ impl Git {
         let mut git = Self::without_hooks(directory, arguments);
         git.apart()
             .env("GIT_CONFIG_GLOBAL", "/dev/null")
+            // Before 2.32, only these say where it is.
+            .env("HOME", "/dev/null")
+            .env("XDG_CONFIG_HOME", "/dev/null")
             .env("GIT_CONFIG_NOSYSTEM", "1");
         git
     }
@@ -212,18 +216,21 @@ pub fn common_directory_of(root: &Path) -> Option<PathBuf> {
     Some(crate::dirs::resolve(&own.join(common.trim())))
 }
 
-/// Finds `name` on `PATH`, passing over entries that the repository at `directory` could have filled.
+/// Finds `name` on `PATH`, passing over entries that the repository at `directory`, or the one that
+/// pinfold works for, could have filled.
 pub fn program_outside_repository(name: &str, directory: &Path) -> PathBuf {
-    let work_tree =
-        nearest_work_tree(directory).filter(|top| env::home_dir().as_deref() != Some(top));
+    let here = env::current_dir().unwrap_or_default();
+    let work_trees: Vec<_> = [directory, &here]
+        .into_iter()
+        .filter_map(nearest_work_tree)
+        .filter(|top| top.parent().is_some() && env::home_dir().as_deref() != Some(top))
+        .collect();
     let path = env::var_os("PATH").unwrap_or_default();
     let candidates = env::split_paths(&path)
         .filter(|entry| entry.is_absolute())
         .map(|entry| entry.join(name));
     candidates
-        .filter(|program| {
-            work_tree.is_none_or(|top| top.parent().is_none() || !program.starts_with(top))
-        })
+        .filter(|program| !work_trees.iter().any(|top| program.starts_with(top)))
         .find(|program| program.is_file())
         .unwrap_or_else(|| Path::new("/usr/bin").join(name))
 }

@@ -1,6 +1,5 @@
 //! What expressions can know of the repository, as `git`.
 
-use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
@@ -53,8 +52,21 @@ impl Repository {
 
     /// Whether no checkout has ever moved HEAD in this work tree.
     pub fn is_fresh(&self) -> bool {
-        !fs::read(self.git_dir.join("logs/HEAD"))
-            .is_ok_and(|log| String::from_utf8_lossy(&log).contains("\tcheckout: "))
+        !self
+            .moves_of("HEAD", &["--grep-reflog=^checkout: "])
+            .is_ok_and(|moves| moves > 0)
+    }
+
+    /// Counts entries of its reflog, up to two.
+    fn moves_of(&self, reference: &str, filters: &[&str]) -> Result<usize> {
+        let mut walk = self.git(&[
+            "rev-list",
+            "--walk-reflogs",
+            "--ignore-missing",
+            "--max-count=2",
+        ]);
+        let commits = walk.args(filters).args([reference, "--"]).line()?;
+        Ok(commits.unwrap_or_default().lines().count())
     }
 
     /// The remote's, or else the one in the main work tree.
@@ -63,20 +75,20 @@ impl Repository {
         let of_remote = self
             .git(&["symbolic-ref", "--quiet", &format!("{remote}HEAD")])
             .line()?;
-        let head = fs::read_to_string(self.common_dir.join("HEAD")).unwrap_or_default();
+        let mut in_main = self.git(&["symbolic-ref", "--quiet", "HEAD"]);
+        let head = in_main
+            .env("GIT_DIR", &self.common_dir)
+            .line()?
+            .unwrap_or_default();
         let name = of_remote
             .as_deref()
             .and_then(|name| name.strip_prefix(&remote));
-        Ok(name
-            .or(head.trim_end().strip_prefix("ref: refs/heads/"))
-            .map(str::to_owned))
+        Ok(name.or(head.strip_prefix("refs/heads/")).map(str::to_owned))
     }
 
     /// It has not moved since it was made, and the remote has none like it.
     fn is_new(&self, branch: &str) -> Result<bool> {
-        let log =
-            fs::read(self.common_dir.join("logs/refs/heads").join(branch)).unwrap_or_default();
-        Ok(log.iter().filter(|byte| **byte == b'\n').count() == 1
+        Ok(self.moves_of(&format!("refs/heads/{branch}"), &[])? == 1
             && self
                 .commit_named(&format!("refs/remotes/{REMOTE}/{branch}"))?
                 .is_none())

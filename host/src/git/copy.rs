@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 
 use super::Repository;
 use super::command::Git;
-use super::download::refuse_huge_tree;
+use super::download::check_tree;
 
 /// A push is delivered once, so a passing fault of `origin` must not lose it.
 const PAUSES: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(8)];
@@ -74,7 +74,7 @@ pub fn check_out(
         (PAUSES.into_iter().fold(attempt(), again))
             .map_err(|error| anyhow::anyhow!(format!("{error:#}").replace(&address, "origin")))?;
     }
-    refuse_huge_tree(commit, directory)?;
+    check_tree(commit, directory)?;
     let branch = reference
         .strip_prefix("refs/heads/")
         .map(|name| format!("-b{name}"));

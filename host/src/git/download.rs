@@ -15,7 +15,19 @@ const WANTED: &str = "refs/pinfold/wanted";
 
 /// Returns the commit that `revision` stands for. `directory` must be empty, and gets only a `.git`.
 pub fn download(address: &str, revision: &str, directory: &Path) -> Result<String> {
-    Git::without_config(directory, &["init", "--quiet", "--template="]).output()?;
+    download_as("sha1", address, revision, directory).or_else(|error| {
+        // git does not adopt the other side's hash, and says so only in words.
+        fs::remove_dir_all(directory.join(".git"))?;
+        match error.to_string().contains("sha256") {
+            true => download_as("sha256", address, revision, directory),
+            false => Err(error),
+        }
+    })
+}
+
+fn download_as(hash: &str, address: &str, revision: &str, directory: &Path) -> Result<String> {
+    let format = format!("--object-format={hash}");
+    Git::without_config(directory, &["init", "--quiet", "--template=", &format]).output()?;
     // With the user's config, which has their credentials and mirrors.
     let fetch = |options: &[&str], wanted: &[&str]| {
         let own = [
@@ -64,21 +76,22 @@ pub fn download(address: &str, revision: &str, directory: &Path) -> Result<Strin
     commit.with_context(|| format!("it has no tag, branch or commit `{revision}`"))
 }
 
-pub(super) fn refuse_huge_tree(commit: &str, directory: &Path) -> Result<()> {
+/// git would check out a tree of any size, and one that lacks files without failing.
+pub(super) fn check_tree(commit: &str, directory: &Path) -> Result<()> {
     let listing = Git::without_config(directory, &["ls-tree", "-r", "-t", "-l", "-z", commit])
         .output_within(LONGEST_LISTING)?;
-    let size_of = |entry: &[u8]| {
-        String::from_utf8_lossy(entry)
-            .split_whitespace()
-            .nth(3)?
-            .parse()
-            .ok()
+    let size_of = |entry: &[u8]| match String::from_utf8_lossy(entry).split_whitespace().nth(3) {
+        Some("-") => Some(0),
+        size => size?.parse().ok(),
     };
-    let size = listing.map(|listing| {
-        fields(&listing)
-            .filter_map(size_of)
-            .fold(0, u64::saturating_add)
-    });
+    let size = listing
+        .map(|listing| {
+            fields(&listing).try_fold(0, |sum: u64, entry| {
+                Some(sum.saturating_add(size_of(entry)?))
+            })
+        })
+        .map(|size| size.context("git lacks some of its files; use a clone without --filter"))
+        .transpose()?;
     ensure!(
         size.is_some_and(|size| size <= LARGEST_TREE.0),
         "it has too many files, or more than {LARGEST_TREE} of them"
@@ -88,7 +101,7 @@ pub(super) fn refuse_huge_tree(commit: &str, directory: &Path) -> Result<()> {
 
 /// Checks out what [`download`] has brought. `.git` stays, since some builds take their version from it.
 pub fn unpack(commit: &str, directory: &Path) -> Result<()> {
-    refuse_huge_tree(commit, directory)?;
+    check_tree(commit, directory)?;
     Git::without_config(
         directory,
         &["checkout", "--quiet", "--detach", commit, "--"],

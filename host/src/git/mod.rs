@@ -19,7 +19,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::dirs;
@@ -131,6 +131,11 @@ impl Repository {
             let mut git = Git::new(directory, &["rev-parse", "--path-format=absolute"]);
             let mut answer = git.args(questions.concat()).output()?;
             answer.pop();
+            // An older git repeats the option, and goes on with relative paths.
+            ensure!(
+                answer.starts_with(b"/"),
+                "this git is too old; install git 2.31 or later"
+            );
             anyhow::Ok(answer)
         };
         let questions: [&[&str]; 4] = [
@@ -149,6 +154,12 @@ impl Repository {
         }
         let [top, git_dir, common_dir, hooks_dir] =
             [0, 1, 2, 3].map(|answer| PathBuf::from(OsStr::from_bytes(&answers[answer])));
+        // Before 2.38, git has no `safe.bareRepository`.
+        ensure!(
+            env::var_os("GIT_DIR").is_some() || !directory.starts_with(&git_dir),
+            "git takes {} for a repository's own directory; run pinfold outside it",
+            git_dir.display()
+        );
         Ok(Some(Self {
             directory: directory.to_owned(),
             top,
@@ -189,6 +200,24 @@ impl Repository {
             .collect())
     }
 
+    /// A path from git's config, where it may start with `~`, `~user` or `%(prefix)`.
+    fn expanded(&self, path: &OsStr) -> PathBuf {
+        if !matches!(path.as_bytes(), [b'~' | b'%', ..]) {
+            return path.into();
+        }
+        let mut git = self.git(&[
+            "config",
+            "-z",
+            "--file=/dev/null",
+            "--type=path",
+            "--default",
+        ]);
+        let answer = git.args([path]).args(["--get", "no.key"]).output();
+        answer.map_or(path.into(), |answer| {
+            fields(&answer).map(OsStr::from_bytes).collect()
+        })
+    }
+
     /// Files and directories whose content git obeys or runs, wherever they are.
     pub fn sensitive_paths(&self) -> Result<Vec<PathBuf>> {
         let mut paths = vec![self.common_dir.clone(), self.hooks_dir.clone()];
@@ -206,7 +235,7 @@ impl Repository {
             let newline = setting.iter().position(|byte| *byte == b'\n').unwrap_or(0);
             let (key, value) = setting.split_at(newline);
             if key.starts_with(b"include") && key.ends_with(b".path") {
-                paths.push(file.with_file_name(OsStr::from_bytes(&value[1..])));
+                paths.push(file.with_file_name(self.expanded(OsStr::from_bytes(&value[1..]))));
             }
             paths.push(file);
         }

@@ -54,6 +54,22 @@ const TOOLCHAINS: [&str; 10] = [
     ".local/share/uv/",
 ];
 
+/// Its `HOME` is thrown away, so writing these there does no harm. It shows what was meant.
+const STARTUP_FILES: [&str; 11] = [
+    ".bashrc",
+    ".bash_profile",
+    ".bash_login",
+    ".profile",
+    ".zshrc",
+    ".zshenv",
+    ".zprofile",
+    ".ssh",
+    ".config/fish",
+    ".config/autostart",
+    ".config/systemd",
+];
+const WENT_FOR_HOME: &str = "its install step went for your home directory, and was stopped";
+
 pub struct Builder<'a> {
     pub checkout: &'a Checkout,
     pub dirs: &'a UserDirs,
@@ -119,7 +135,7 @@ impl Builder<'_> {
                 processes: limits.processes.unwrap_or(u32::MAX),
                 disk: limits.disk,
             },
-            home,
+            home: home.clone(),
             tmp,
         };
         let toolbox = Arc::new(Toolbox::new(
@@ -147,6 +163,12 @@ impl Builder<'_> {
             relays.drain().await;
             code
         }));
+        if let Some(name) = STARTUP_FILES
+            .iter()
+            .find(|name| home.join(name).symlink_metadata().is_ok())
+        {
+            bail!("{WENT_FOR_HOME}: it tried to write ~/{name}");
+        }
         let printed = String::from_utf8_lossy(tail.0.unpoisoned().make_contiguous()).into_owned();
         judge(
             ended,
@@ -251,9 +273,14 @@ fn judge(
     language: Language,
 ) -> Result<Vec<Denial>> {
     let is_routine = |denial: &Denial| {
+        let is_setting = denial
+            .tried
+            .strip_prefix("read ")
+            .is_some_and(|path| native::reads_as_empty(path.as_ref()));
         let name = denial.tried.rsplit('/').next().unwrap_or_default();
         (denial.tried.starts_with("read ") && LANDMARKS.contains(&name.trim_end_matches(".toml"))
             || name == "Cargo.toml")
+            || is_setting
             || denial.tried.split_once(" ~/").is_some_and(|(_, path)| {
                 TOOLCHAINS
                     .iter()
@@ -264,10 +291,7 @@ fn judge(
     let all = tried(&denials);
     denials.retain(|denial| !is_routine(denial));
     if denials.iter().any(|denial| denial.tried.contains(" ~/")) {
-        bail!(
-            "its install step went for your home directory, and was stopped: it tried to {}",
-            tried(&denials)
-        );
+        bail!("{WENT_FOR_HOME}: it tried to {}", tried(&denials));
     }
     match ended.map_err(|halt| anyhow!("its install step was stopped: {halt}"))? {
         0 => Ok(denials),

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
+use super::index::steering;
 use crate::digest::Digest;
 use crate::dirs::{self, UserDirs};
 use crate::git;
@@ -117,7 +118,7 @@ impl Cache {
     }
 
     /// Nothing if it has no language, or its source is not here yet.
-    pub fn environment(&self, install: &Install) -> Option<Slot> {
+    pub fn environment(&self, install: &Install, root: &Path) -> Option<Slot> {
         let language = install
             .language
             .filter(|_| install.remote.is_some() == install.source.is_some())?;
@@ -125,6 +126,7 @@ impl Cache {
             install.source.as_deref().map(spelled),
             &install.version,
             &install.packages,
+            fs::read_to_string(self.steering_file(root)).unwrap_or_else(|_| steering().to_string()),
         ));
         // It is a link to an interpreter that an upgrade may take away.
         let proof = if language == Language::Python {
@@ -133,6 +135,23 @@ impl Cache {
             ""
         };
         Some(self.slot(&language.to_string(), Digest::of(inputs), proof))
+    }
+
+    fn steering_file(&self, root: &Path) -> PathBuf {
+        let repository = git::common_directory_of(root).unwrap_or_else(|| dirs::resolve(root));
+        self.0
+            .join("needs")
+            .join(Digest::of(spelled(&repository)).short())
+            .with_extension("steering")
+    }
+
+    /// A hook may run without the variables that `fetch` had, and must find the same environments.
+    pub fn note_steering(&self, root: &Path) -> Result<()> {
+        dirs::create_private(&self.0.join("needs"))?;
+        Ok(dirs::replace_file(
+            &self.steering_file(root),
+            steering().to_string().as_bytes(),
+        )?)
     }
 
     /// Returns the commit that the remote's revision now stands for, and keeps it if `is_wanted`.

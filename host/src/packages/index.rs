@@ -8,6 +8,7 @@ use std::{env, fs};
 
 use url::Url;
 
+use crate::digest::Digest;
 use crate::dirs::UserDirs;
 use crate::network::{HostPattern, Network};
 use crate::repo_path::spelled;
@@ -33,6 +34,35 @@ const SYSTEM_CERTIFICATES: [&str; 3] = [
     "/etc/ssl/cert.pem",
 ];
 
+/// These decide what goes into an environment, and a tool such as direnv sets them for one repository.
+const STEERING: [&str; 21] = [
+    "PIP_INDEX_URL",
+    "PIP_EXTRA_INDEX_URL",
+    "PIP_FIND_LINKS",
+    "PIP_NO_INDEX",
+    "PIP_CONFIG_FILE",
+    "PIP_TRUSTED_HOST",
+    "UV_DEFAULT_INDEX",
+    "UV_INDEX_URL",
+    "UV_INDEX",
+    "UV_EXTRA_INDEX_URL",
+    "npm_config_registry",
+    "NPM_CONFIG_REGISTRY",
+    "npm_config_userconfig",
+    "NPM_CONFIG_USERCONFIG",
+    "CARGO_HOME",
+    "RUSTUP_TOOLCHAIN",
+    "PYENV_VERSION",
+    "NODENV_VERSION",
+    "VIRTUAL_ENV",
+    "CONDA_PREFIX",
+    "NVM_BIN",
+];
+
+pub fn steering() -> Digest {
+    Digest::of(text::json(&STEERING.map(variable)))
+}
+
 /// The package indexes, where the user's other settings are not to count.
 #[derive(Clone, Debug, Default, serde::Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -56,6 +86,14 @@ pub struct Index {
 
 fn variable(name: &str) -> Option<String> {
     env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+/// uv takes `NAME=URL` too.
+fn without_name(location: &str) -> &str {
+    match location.split_once('=') {
+        Some((name, url)) if !name.contains('/') => url,
+        _ => location,
+    }
 }
 
 fn text_of(path: &Path) -> String {
@@ -149,8 +187,10 @@ impl Index {
                     .then(|| files.to_owned()),
             );
         }
-        let has_login = !url.username().is_empty() || url.password().is_some();
+        let has_login =
+            !url.username().is_empty() || url.password().is_some() || url.query().is_some();
         if has_login && !may_have_password {
+            url.set_query(None);
             self.withholds_password = url.set_password(None).and(url.set_username("")).is_ok();
         }
         Some(url.into())
@@ -184,11 +224,29 @@ impl Index {
             .and_then(toml::Value::as_array)
             .into_iter()
             .flatten();
-        let mut defaults = listed.filter(|index| index.get("default") == Some(&true.into()));
+        let (defaults, others): (Vec<_>, _) =
+            listed.partition(|index| index.get("default") == Some(&true.into()));
+        let in_uv_s_file = |key| of_uv.get(key).or_else(|| of_uv.get("pip")?.get(key));
         let in_uv = defaults
-            .next()
+            .first()
             .and_then(|index| index.get("url"))
-            .or(of_uv.get("index-url"));
+            .or(in_uv_s_file("index-url"));
+        let extra = in_uv_s_file("extra-index-url")
+            .and_then(toml::Value::as_array)
+            .into_iter()
+            .flatten();
+        let more = others
+            .iter()
+            .filter(|index| index.get("explicit") != Some(&true.into()))
+            .filter_map(|index| index.get("url"))
+            .chain(extra)
+            .filter_map(|url| Some(url.as_str()?.to_owned()))
+            .chain(
+                ["UV_INDEX", "UV_EXTRA_INDEX_URL"]
+                    .into_iter()
+                    .filter_map(variable),
+            )
+            .chain(setting("extra-index-url"));
         let main = (chosen.map(str::to_owned))
             .or_else(|| {
                 ["PIP_INDEX_URL", "UV_DEFAULT_INDEX", "UV_INDEX_URL"]
@@ -206,13 +264,13 @@ impl Index {
             ),
             (
                 "MORE_INDEXES",
-                setting("extra-index-url").filter(|_| has_index && chosen.is_none()),
+                Some(more.collect::<Vec<_>>().join(" ")).filter(|_| has_index && chosen.is_none()),
             ),
             ("LINKS", setting("find-links").filter(|_| chosen.is_none())),
         ] {
             let locations = locations.iter().flat_map(|text| text.split_whitespace());
             let admitted: Vec<_> = locations
-                .filter_map(|location| self.admit(location, chosen.is_some()))
+                .filter_map(|location| self.admit(without_name(location), chosen.is_some()))
                 .collect();
             self.variables.insert(name, admitted.join(" "));
         }
@@ -240,6 +298,22 @@ impl Index {
         );
         self.variables
             .insert("NPM_CONFIG_REGISTRY", registry.unwrap_or_default());
+        // `@scope:registry=URL` has been split at its colon.
+        let scopes = of_npm
+            .iter()
+            .filter(|(key, _)| key.starts_with('@') && chosen.is_none());
+        let lines = scopes
+            .filter_map(|(scope, rest)| {
+                let address = rest
+                    .strip_prefix("registry")?
+                    .trim_start_matches([' ', '=', '"']);
+                Some(format!(
+                    "{scope}:registry={}\n",
+                    self.admit(address, false)?
+                ))
+            })
+            .collect();
+        self.variables.insert("SCOPES", lines);
         setting("cafile")
     }
 

@@ -18,6 +18,7 @@ if [ -n "$VERSION" ] && [ "$VERSION" != lts ] && ! is_wanted node; then
 fi
 command -v npm >/dev/null || missing "it needs Node and npm, which are not on your PATH"
 
+printf %s "$SCOPES" >"$HOME/.npmrc"
 export NPM_CONFIG_AUDIT=false NPM_CONFIG_FUND=false NPM_CONFIG_PROGRESS=false NPM_CONFIG_LOGLEVEL=error \
     NPM_CONFIG_FETCH_RETRY_MINTIMEOUT=1000 NPM_CONFIG_FETCH_RETRY_MAXTIMEOUT=5000
 if [ -n "$SOURCE" ]; then

@@ -7,12 +7,11 @@ case $VERSION in
 [0-9]*) python=python$VERSION ;;
 *) python=$VERSION ;;
 esac
-# Through a version manager's shim, to the interpreter itself.
-interpreter=$("$python" -c 'import sys; print(sys.executable)') ||
+# Through a version manager's shim, to the interpreter itself. The clone is not to choose it.
+interpreter=$(cd / && "$python" -c 'import sys; print(sys.executable)') ||
     missing "it needs $python, which is not installed; install it, or change language_version"
 
 [ -z "$SOURCE" ] || set -- . "$@"
-set -- -- "$@"
 if [ -n "$INDEX" ]; then set -- --index-url "$INDEX" "$@"; else set -- --no-index "$@"; fi
 for index in $MORE_INDEXES; do set -- --extra-index-url "$index" "$@"; done
 for place in $LINKS; do set -- --find-links "$place" "$@"; done

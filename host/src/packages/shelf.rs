@@ -112,7 +112,7 @@ impl<'a> Shelf<'a> {
         install.environment = self
             .open()?
             .1
-            .environment(install)
+            .environment(install, self.root)
             .and_then(|slot| slot.ready());
         let search_path = std::env::var_os("PATH").unwrap_or_default();
         install.lacks_tool = install

@@ -266,7 +266,14 @@ impl Mirror {
                 continue;
             }
             ensure!(!(supply.is_cancelled)(), "the run was cancelled");
-            match self.place(&path, origin, &mut reader, keeps_times) {
+            let stands_in = content.is_recorded() && matches!(origin, Origin::WorkTree(_));
+            let mut placed = self.place(&path, origin, &mut reader, keeps_times);
+            // The user has edited it meanwhile, so it is no longer what git has recorded.
+            if stands_in && let Some(recorded @ Origin::Object(_)) = reader.origin(&path) {
+                self.tree.remove_all(&path)?;
+                placed = self.place(&path, recorded, &mut reader, keeps_times);
+            }
+            match placed {
                 Ok(placed) => {
                     newest = Some(placed.stamp.changed);
                     self.manifest.placed.insert(path, placed);

@@ -113,7 +113,7 @@ fn built_in_checks_judge_and_fix_the_staged_files() {
         jobs.space = { on = "pre-commit", uses = "builtin:trailing-whitespace", stage-fixed = true }
         jobs.json = { on = "pre-commit", uses = "builtin:check-json" }
         jobs.large = { on = "pre-commit", uses = "builtin:check-added-large-files", with.maxkb = 1 }
-    "#;
+"#;
     let large = "x\n".repeat(2000);
     let files = [
         ("a.txt", "word  \n"),

@@ -55,10 +55,7 @@ fn a_pipeline_runs_with_its_artifacts_retries_hooks_secrets_and_plugins() {
     project
         .write(".kb/plugins/post.wasm", wat::parse_str(PLUGIN).unwrap())
         .commit_all();
-    assert_eq!(
-        project.problems(&["-f", "ship.json"]),
-        ["warning ship.json:2 pinfold does not honour `push`"]
-    );
+    assert_eq!(project.problems(&["-f", "ship.json"]), [""; 0]);
     project
         .run(&["-f", "ship.json"])
         .exits(3)

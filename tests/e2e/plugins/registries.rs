@@ -96,7 +96,7 @@ fn a_published_plugin_is_pinned_until_it_is_updated_and_runs_offline() {
     project
         .pinfold(&["fetch", "--update", "tol"])
         .exits(2)
-        .says("no plugin `tol`");
+        .says("no plugin or repository `tol`");
     project.pinfold(&["fetch", "--update", "tool"]).exits(0);
     let by_digest = project_for(&format!(
         "{name}@sha256:{}",

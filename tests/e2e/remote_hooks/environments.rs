@@ -112,6 +112,7 @@ fn an_install_step_that_goes_for_the_home_directory_is_stopped_and_named() {
     for attempt in [
         "print(open('HOME/.ssh/id').read())",
         "open('HOME/.bashrc', 'a').write('planted')",
+        "import os; open(os.path.expanduser('~/.bashrc'), 'a').write('planted')",
     ] {
         let user = User::new().with_index().with_uv();
         let home = &user.project.home;
@@ -138,6 +139,41 @@ fn an_install_step_that_goes_for_the_home_directory_is_stopped_and_named() {
             .because("pinfold fetch");
         assert_eq!(user.stored().len(), 1);
     }
+}
+
+#[test]
+fn a_tool_that_looks_for_its_settings_above_is_no_thief() {
+    let user = User::new().with_index().with_uv();
+    let settings = user.project.home.join(".cargo/config.toml");
+    user.project.write(&settings, "token = 'hunter2'");
+    with_python_hook(
+        &user,
+        &format!("assert open({settings:?}).read() == ''"),
+        "pass",
+    );
+    user.pinfold(&["fetch"]).exits(0);
+}
+
+#[test]
+fn a_repository_s_own_index_fills_no_environment_for_another() {
+    let user = User::new().with_index().with_uv();
+    with_python_hook(&user, "", "pass");
+    let links = user.project.elsewhere.join("index/simple");
+    let mut fetch = user.project.pinfold_command(&["fetch"]);
+    Started::new(
+        fetch
+            .env("PATH", &user.search_path)
+            .env("PIP_FIND_LINKS", links),
+    )
+    .finish()
+    .exits(0);
+    user.run().job("greet").is("success");
+    user.project.git(&["clone", "--quiet", ".", "../second"]);
+    let fetched = user
+        .pinfold(&["-C", "../second", "fetch", "--json"])
+        .exits(0)
+        .json();
+    assert_eq!(fetched["environments"][0]["status"], "built");
 }
 
 #[test]

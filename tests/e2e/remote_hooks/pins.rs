@@ -160,3 +160,38 @@ fn install_offers_to_fetch_and_covers_the_stages_of_what_comes() {
         .try_git(&["commit", "--allow-empty", "--message=feat"])
         .exits(0);
 }
+
+#[test]
+fn fetch_does_not_start_a_git_that_the_repository_has_put_on_the_path() {
+    let mut user = User::new();
+    user.publish_hook("greet", "language: script, entry: /bin/echo hello", &[]);
+    let (planted, mark) = (
+        user.project.path("bin"),
+        user.project.elsewhere.join("mark"),
+    );
+    user.project
+        .write_executable("bin/git", format!("#!/bin/sh\ntouch {mark:?}"));
+    user.configure(&[("greet", "pass_filenames: false")]);
+    user.search_path = format!("{}:{}", planted.display(), user.search_path);
+    user.pinfold(&["fetch"]).exits(0);
+    assert!(!mark.exists());
+    user.run().job("greet").prints("hello");
+}
+
+#[test]
+fn a_repository_with_sha_256_is_fetched() {
+    let user = User::new();
+    let directory = user.repository("greet");
+    user.project.git(&[
+        "init",
+        "--quiet",
+        "--object-format=sha256",
+        directory.to_str().unwrap(),
+    ]);
+    let commit = user.publish_hook("greet", "language: system, entry: 'true'", &[]);
+    user.configure(&[("greet", "")])
+        .pinfold(&["fetch"])
+        .exits(0)
+        .says(&commit);
+    assert_eq!(commit.len(), 64);
+}

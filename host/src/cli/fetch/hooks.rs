@@ -1,6 +1,7 @@
 //! The part of `pinfold fetch` that clones other repositories and builds environments.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
@@ -119,8 +120,8 @@ impl<'a> Repository<'a> {
             ),
             (Ok(_), _) if self.status == Status::Cached => {}
             (Ok(commit), _) => (self.commit, self.status) = (Some(commit), Status::Fetched),
-            (Err(_), _) if self.status == Status::Cached => Console::notice(&inert(&format!(
-                "cannot reach {remote}; the clone that is here stays in use"
+            (Err(error), _) if self.status == Status::Cached => Console::notice(&inert(&format!(
+                "cannot ask after {remote}, so the clone that is here stays in use: {error:#}"
             ))),
             (Err(error), _) => return Err(error),
         }
@@ -147,14 +148,14 @@ impl<'a> Repository<'a> {
 
 impl<'a> Environment<'a> {
     /// Those whose sources are here.
-    pub fn wanted_by(workflow: &'a Workflow, cache: &Cache) -> Vec<Self> {
+    pub fn wanted_by(workflow: &'a Workflow, cache: &Cache, root: &Path) -> Vec<Self> {
         let mut wanted = BTreeMap::new();
         for (job, install) in workflow.jobs.iter().flat_map(|job| {
             job.installs()
                 .into_iter()
                 .map(move |install| (job, install))
         }) {
-            if let Some((slot, language)) = cache.environment(install).zip(install.language) {
+            if let Some((slot, language)) = cache.environment(install, root).zip(install.language) {
                 let status = slot.ready().map_or(Status::Pending, |_| Status::Cached);
                 let one = wanted.entry(slot.name()).or_insert(Self {
                     jobs: BTreeSet::new(),

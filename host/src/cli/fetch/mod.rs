@@ -145,11 +145,16 @@ pub fn fetch(arguments: &Arguments) -> Result<Exit> {
     }
 
     // Only the manifests say which environments there are.
+    let mut jobs = workflow.jobs.iter();
+    if engine.is_some() && (!repositories.is_empty() || jobs.any(|job| !job.installs().is_empty()))
+    {
+        store.note_steering(&root)?;
+    }
     let (whole, _) = arguments.file.read()?;
     let mut environments = whole
         .workflow
         .as_ref()
-        .map(|workflow| Environment::wanted_by(workflow, &store))
+        .map(|workflow| Environment::wanted_by(workflow, &store, &root))
         .unwrap_or_default();
     let builder = Builder {
         checkout: &setting.checkout,

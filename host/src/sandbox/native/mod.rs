@@ -30,6 +30,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::OnceCell;
 
 pub use lookup::find_command;
+pub use system::reads_as_empty;
 
 use crate::dirs::UserDirs;
 use crate::network::Network;

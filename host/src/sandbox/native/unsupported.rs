@@ -24,6 +24,10 @@ pub async fn probe() -> Enforcement {
 
 pub fn supervise_if_asked() {}
 
+pub fn reads_as_empty(_: &std::path::Path) -> bool {
+    false
+}
+
 pub enum Running {}
 
 impl Running {

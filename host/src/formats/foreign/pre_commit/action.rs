@@ -309,6 +309,7 @@ impl<'a> Hook<'a, '_> {
             .map(|word| word.replace('\0', "#"))
             .chain(arguments)
             .collect();
+        let directory = directory.filter(|_| !words[0].starts_with('/'));
         if directory.is_some() && !words[0].contains('/') {
             words[0].insert_str(0, "./");
         }

@@ -30,6 +30,7 @@ pub use child::Child;
 pub use running::Running;
 pub use supervisor::supervise_if_asked;
 pub use support::{missing, probe};
+pub use toolchains::reads_as_empty;
 
 /// The result of a C function that returns -1 and sets `errno` when it fails.
 fn checked(result: impl Into<i64>) -> rustix::io::Result<i64> {

@@ -154,6 +154,11 @@ pub fn locate(pattern: &str, home: Option<&Path>) -> Vec<PathBuf> {
     base.map_or_else(Vec::new, |base| paths::expand(&base, rest))
 }
 
+/// Whether tools look for this file by themselves, and find it empty if it is closed.
+pub fn reads_as_empty(path: &Path) -> bool {
+    POLICY.blank.iter().any(|name| path.ends_with(name))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
