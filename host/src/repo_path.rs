@@ -68,7 +68,10 @@ pub fn real_path(text: &str) -> PathBuf {
 
 impl RepoPath {
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        Self::from_canonical(&encode(bytes))
+        match str::from_utf8(bytes) {
+            Ok(text) if text.is_ascii() => Self::from_canonical(text),
+            _ => Self::from_canonical(&encode(bytes)),
+        }
     }
 
     /// Refuses stand-ins that spell valid UTF-8, which would be a second name for a path and a way
@@ -92,8 +95,10 @@ impl RepoPath {
     }
 
     fn from_canonical(text: &str) -> Option<Self> {
-        let is_plain = |part| !matches!(part, "" | "." | "..");
-        (text.split('/').all(is_plain) && !text.contains('\0')).then(|| Self(text.into()))
+        let is_plain = |part: &[u8]| !matches!(part, b"" | b"." | b"..");
+        let mut parts = text.as_bytes().split(|byte| *byte == b'/');
+        (parts.all(is_plain) && memchr::memchr(0, text.as_bytes()).is_none())
+            .then(|| Self(text.into()))
     }
 
     pub fn as_str(&self) -> &str {
@@ -105,14 +110,16 @@ impl RepoPath {
     }
 
     pub fn name(&self) -> &str {
-        self.0.rsplit_once('/').map_or(&self.0, |(_, name)| name)
+        &self.0[self.last_slash().map_or(0, |slash| slash + 1)..]
+    }
+
+    fn last_slash(&self) -> Option<usize> {
+        self.0.bytes().rposition(|byte| byte == b'/')
     }
 
     /// The directory that holds this path; empty for the root.
     pub fn directory(&self) -> &str {
-        self.0
-            .rsplit_once('/')
-            .map_or("", |(directory, _)| directory)
+        &self.0[..self.last_slash().unwrap_or(0)]
     }
 
     /// The directories above this path, outermost first, without the root.

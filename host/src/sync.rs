@@ -29,3 +29,8 @@ impl Bell {
         std::mem::take(&mut waited.unwrap_or_else(PoisonError::into_inner).0)
     }
 }
+
+/// Asking reads several files.
+pub static PROCESSORS: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| {
+    std::thread::available_parallelism().map_or(1, std::num::NonZeroUsize::get)
+});

@@ -88,8 +88,8 @@ fn types_found() -> Result<BTreeSet<&'static str>> {
     let setting = project::setting(&project::current_directory()?)?;
     let content = Content::of_work_tree(&setting.checkout, &setting.dirs, Untracked::Shown)?;
     let mut reader = Reader::new(&content, &setting.checkout.root)?;
-    let tags = content.paths().filter_map(|path| {
-        Some(FileType::new(path.as_str(), reader.mode(path)?, &Vec::new).tags())
-    });
+    let tags = content
+        .paths()
+        .filter_map(|path| Some(FileType::new(path.as_str(), reader.mode(path)?, Vec::new).tags()));
     Ok(tags.flatten().collect())
 }

@@ -54,7 +54,7 @@ use crate::record::{Observer, RunId, RunRecord, RunStatus};
 use crate::sandbox::{Brake, Engine, Family, Halt, process};
 use crate::secrets::Secrets;
 use crate::store::Claim;
-use crate::sync::Unpoisoned;
+use crate::sync::{PROCESSORS, Unpoisoned};
 use crate::view::{Journal, Undone, Untracked, Verdicts, Workspace, undo_attempts};
 use crate::workflow::Job;
 use ledger::Ledger;
@@ -108,10 +108,8 @@ pub struct Rehearsal {
 impl Options {
     /// By default more than there are processors, since many jobs only wait.
     pub fn slots(&self) -> NonZeroUsize {
-        self.slots.unwrap_or_else(|| {
-            let processors = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-            NonZeroUsize::MIN.saturating_add((2 * processors).max(8) - 1)
-        })
+        let usual = || NonZeroUsize::MIN.saturating_add((2 * *PROCESSORS).max(8) - 1);
+        self.slots.unwrap_or_else(usual)
     }
 }
 

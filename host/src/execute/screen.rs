@@ -4,7 +4,6 @@
 //! check does not pass here is put in a view, where the check's own job judges or fixes it.
 
 use std::collections::HashMap;
-use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 use std::time::Duration;
@@ -17,7 +16,7 @@ use crate::digest::Digest;
 use crate::plan::PlannedJob;
 use crate::repo_path::RepoPath;
 use crate::sandbox::{BareGuest, Errand, Own, STACK};
-use crate::sync::Unpoisoned;
+use crate::sync::{PROCESSORS, Unpoisoned};
 use crate::view::{CheckKey, Content, Reader, Verdicts};
 use crate::workflow::JobName;
 
@@ -184,12 +183,7 @@ impl<'a> Screen<'a> {
             }
             anyhow::Ok(files)
         };
-        let threads = match chunks.len() {
-            0 | 1 => 1,
-            chunks => thread::available_parallelism()
-                .map_or(1, NonZeroUsize::get)
-                .min(chunks),
-        };
+        let threads = PROCESSORS.min(chunks.len());
         thread::scope(|scope| {
             let start = |_| {
                 thread::Builder::new()

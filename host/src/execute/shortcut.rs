@@ -105,7 +105,6 @@ impl Attempt<'_> {
                 .collect(),
             environment: &environment(self, capabilities, &places, own),
             input: options.input.clone().unwrap_or_default(),
-
             ..self.errand(TIME_FOR_A_SCRIPT)
         };
         self.run_bare(Own::Shell, errand)
@@ -113,7 +112,11 @@ impl Attempt<'_> {
 
     /// For a check that goes by names and facts, or opens files only if those give it cause.
     fn try_check(&self, builtin: &Builtin) -> Result<Option<Printed>> {
-        let files = self.still_shown(self.planned.files.as_deref().unwrap_or_default())?;
+        let selected = self.planned.files.as_deref().unwrap_or_default();
+        let files = match self.run.workspace.content().generation() {
+            generation if generation == self.run.subject.content.generation() => selected.to_vec(),
+            _ => self.still_shown(selected)?,
+        };
         let facts = builtin::facts_for(&builtin.check, &files, self)?;
         let request = serde_json::to_vec(&(json!([builtin.id, builtin.with]), files, facts))?;
         let errand = Errand {
@@ -129,7 +132,6 @@ impl Attempt<'_> {
             arguments: Vec::new(),
             environment: &[],
             input: Default::default(),
-
             memory: MEMORY,
             budget: self.budget(),
             brake: &self.brake,

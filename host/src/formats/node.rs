@@ -367,3 +367,13 @@ pub fn suggestion<'a>(
         None => format!("{lead}: {}", list(valid)),
     }
 }
+
+/// `usual`, unless a character that cannot be seen is the likelier cause of a syntax error at `at`.
+pub fn syntax_help(text: &str, at: usize, usual: &'static str) -> &'static str {
+    let (before, after) = text.split_at(text.floor_char_boundary(at));
+    let mut near = before.rsplit('\n').take(2).chain(after.lines().take(1));
+    match near.any(|line| line.contains('\u{a0}')) {
+        true => "this line or the one before has a no-break space; replace it with a plain one",
+        false => usual,
+    }
+}

@@ -3,7 +3,7 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::node::{Entry, Node, Value};
+use super::node::{Entry, Node, Value, syntax_help};
 use crate::workflow::Problems;
 
 /// Returns nothing after a syntax error, since checks on a garbled tree would only add noise.
@@ -31,7 +31,11 @@ pub fn parse(text: &str, problems: &Problems) -> Option<Node> {
             problems.error(
                 &span,
                 message,
-                "text goes in quotes, and each key on a line of its own",
+                syntax_help(
+                    text,
+                    span.start,
+                    "text goes in quotes, and each key on a line of its own",
+                ),
             );
         }
     }

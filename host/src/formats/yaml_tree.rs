@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use granit_parser::{Event, Parser, ScalarStyle};
 
-use super::node::{Entry, Node, Value};
+use super::node::{Entry, Node, Value, syntax_help};
 use crate::units::ByteSize;
 use crate::workflow::{Problems, Span};
 
@@ -59,7 +59,11 @@ pub fn parse(text: &str, syntax: &str, problems: &Problems) -> Option<Node> {
             Fault(
                 at..at + 1,
                 message,
-                "check the indentation, the brackets and the quotes here",
+                syntax_help(
+                    text,
+                    at,
+                    "check the indentation, the brackets and the quotes here",
+                ),
             )
         })?;
         let [start, end] = [span.start, span.end].map(|marker| marker.byte_offset().unwrap_or(0));

@@ -237,8 +237,10 @@ pub fn program_outside_repository(name: &str, directory: &Path) -> PathBuf {
 
 /// The NUL-terminated fields of git's output.
 pub fn fields(output: &[u8]) -> impl Iterator<Item = &[u8]> {
-    output
-        .split(|byte| *byte == 0)
+    let mut start = 0;
+    memchr::memchr_iter(0, output)
+        .chain([output.len()])
+        .map(move |end| &output[std::mem::replace(&mut start, end + 1)..end])
         .filter(|field| !field.is_empty())
 }
 

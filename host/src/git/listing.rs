@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 
-use super::command::fields;
+use super::command::{both, fields};
 use super::{Object, Repository};
 use crate::repo_path::RepoPath;
 
@@ -33,8 +33,10 @@ pub enum Unstaged {
 
 /// Splits `WORDS<tab>PATH`.
 fn words_and_path<const N: usize>(record: &[u8]) -> Option<([&str; N], RepoPath)> {
-    let (words, path) = record.split_at(record.iter().position(|byte| *byte == b'\t')?);
-    let mut words = str::from_utf8(words).ok()?.split_ascii_whitespace();
+    let (words, path) = record.split_at(memchr::memchr(b'\t', record)?);
+    let (text, mut start) = (str::from_utf8(words).ok()?, 0);
+    let mut words = (memchr::memchr_iter(b' ', words).chain([words.len()]))
+        .map(|end| &text[std::mem::replace(&mut start, end + 1)..end]);
     Some((
         std::array::from_fn(|_| words.next().unwrap_or_default()),
         RepoPath::from_bytes(&path[1..])?,
@@ -44,18 +46,27 @@ fn words_and_path<const N: usize>(record: &[u8]) -> Option<([&str; N], RepoPath)
 impl Repository {
     /// The index, and if wanted the untracked files that are not ignored.
     pub fn files(&self, with_untracked: bool) -> Result<Vec<(RepoPath, Listed)>> {
-        let untracked = ["--others", "--exclude-standard"]
-            .into_iter()
-            .filter(|_| with_untracked);
+        if !with_untracked {
+            return self.tracked();
+        }
+        let others = || {
+            self.git(&["ls-files", "-z", "--others", "--exclude-standard"])
+                .output()
+        };
+        let (tracked, others) = both(|| self.tracked(), others)?;
+        // A nested repository is listed with a final slash, and so is left out here.
+        let others = fields(&others).filter_map(RepoPath::from_bytes);
+        Ok(others
+            .map(|path| (path, Listed::Untracked))
+            .chain(tracked)
+            .collect())
+    }
+
+    fn tracked(&self) -> Result<Vec<(RepoPath, Listed)>> {
         let output = self
             .git(&["ls-files", "-z", "-v", "--stage", "--cached"])
-            .args(untracked)
             .output()?;
         let entry = |record: &[u8]| {
-            if let Some(path) = record.strip_prefix(b"? ") {
-                // A nested repository is listed with a final slash, and so is left out here.
-                return Some((RepoPath::from_bytes(path)?, Listed::Untracked));
-            }
             let ([tag, mode, id, stage], path) = words_and_path(record)?;
             let watch = match (tag, stage) {
                 ("H", "0") => Watch::Watched,

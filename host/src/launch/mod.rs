@@ -10,11 +10,13 @@ use anyhow::Result;
 use serde_json::json;
 
 use crate::execute::{Options, ROOT_UNTIL_KNOWN, Setting, Start, Trigger, ask_conditions};
-use crate::plan::{Choice, Hold, Plan, PlannedJob, Subject};
+use crate::plan::{Choice, Focus, Hold, Plan, PlannedJob, Subject};
 use crate::record::RunId;
 use crate::text::actor;
 use crate::trust::{Fingerprinter, Stance, Store, Trust};
+use crate::view::Untracked;
 use crate::workflow::Contexts;
+use crate::workflow::{FileSource, Job};
 
 pub use recipe::{Cause, CauseKind, Recipe};
 
@@ -72,12 +74,14 @@ impl<'a> Session<'a> {
                 contexts.insert("git", field, end);
             }
         }
-        let mut subject = Subject::of(
-            &recipe.focus,
-            &setting.checkout,
-            &setting.dirs,
-            options.trigger.untracked(),
-        )?;
+        // Finding the untracked files takes a walk of the tree, and these jobs would not see them.
+        let sees_only_the_change =
+            |job: &Arc<Job>| job.builtin().is_some() && job.selection.source == FileSource::Event;
+        let untracked = match recipe.focus {
+            Focus::Staged if choice.jobs.iter().all(sees_only_the_change) => Untracked::Hidden,
+            _ => options.trigger.untracked(),
+        };
+        let mut subject = Subject::of(&recipe.focus, &setting.checkout, &setting.dirs, untracked)?;
         subject.is_chosen |= recipe.has_chosen_files;
         let mut plan = Plan::new(choice, contexts, &subject, &setting.checkout)?;
         plan.skip_named(&options.skipped);

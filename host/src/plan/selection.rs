@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use crate::checks::{FileType, HEAD_LENGTH, Mode};
@@ -18,9 +19,12 @@ const TIME_FOR_REGEXES: Duration = Duration::from_secs(10);
 
 pub struct Selector<'a> {
     subject: &'a Subject,
-    reader: RefCell<Reader<'a>>,
-    modes: HashMap<&'a RepoPath, Option<Mode>>,
-    heads: RefCell<HashMap<&'a RepoPath, Vec<u8>>>,
+    reader: Rc<RefCell<Reader<'a>>>,
+    /// In the order in which they were first asked about. Nothing for what is no file.
+    types: Vec<(&'a RepoPath, Option<FileType<'a>>)>,
+    positions: HashMap<&'a RepoPath, usize>,
+    /// Jobs go through the same files in the same order, which spares a look-up.
+    likely_next: usize,
     repository: Option<&'a Repository>,
     /// The staged and the pushed files, once a job has asked for them.
     listed: [Option<Vec<&'a RepoPath>>; 2],
@@ -41,9 +45,10 @@ impl<'a> Selector<'a> {
         )?;
         Ok(Self {
             subject,
-            reader: reader.into(),
-            modes: HashMap::new(),
-            heads: RefCell::default(),
+            reader: Rc::new(reader.into()),
+            types: Vec::new(),
+            positions: HashMap::new(),
+            likely_next: 0,
             repository: checkout.repository.as_ref(),
             listed: [None, None],
             time_spent: Duration::ZERO,
@@ -145,21 +150,20 @@ impl<'a> Selector<'a> {
     }
 
     fn has_wanted_type(&mut self, job: &Job, check: Option<&Builtin>, path: &'a RepoPath) -> bool {
-        let Some(mode) = *self
-            .modes
-            .entry(path)
-            .or_insert_with(|| self.reader.get_mut().mode(path))
-        else {
-            return false;
+        let position = match self.types.get(self.likely_next) {
+            Some((known, _)) if std::ptr::eq(*known, path) => self.likely_next,
+            _ => *self.positions.entry(path).or_insert(self.types.len()),
         };
-        let head = || {
-            self.heads
-                .borrow_mut()
-                .entry(path)
-                .or_insert_with(|| self.reader.borrow_mut().head(path, HEAD_LENGTH))
-                .clone()
-        };
-        admits(job, check, &FileType::new(path.as_str(), mode, &head))
+        if position == self.types.len() {
+            let (mode, reader) = (self.reader.borrow_mut().mode(path), Rc::clone(&self.reader));
+            let head = move || reader.borrow_mut().head(path, HEAD_LENGTH);
+            self.types.push((
+                path,
+                mode.map(|mode| FileType::new(path.as_str(), mode, head)),
+            ));
+        }
+        self.likely_next = (position + 1) % self.types.len();
+        (self.types[position].1.as_ref()).is_some_and(|file| admits(job, check, file))
     }
 
     /// Whether the change deletes a file that the job would have selected.
@@ -176,7 +180,7 @@ impl<'a> Selector<'a> {
                 && admits(
                     job,
                     job.builtin(),
-                    &FileType::new(change.path.as_str(), mode, &Vec::new),
+                    &FileType::new(change.path.as_str(), mode, Vec::new),
                 )
         })
     }

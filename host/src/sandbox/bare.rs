@@ -31,7 +31,6 @@ pub struct Errand<'a> {
     pub arguments: Vec<String>,
     pub environment: &'a [(String, String)],
     pub input: Bytes,
-
     pub memory: ByteSize,
     pub time: Duration,
     pub budget: Option<&'a Budget>,
@@ -44,7 +43,6 @@ struct State {
     /// The arguments, and the variables.
     words: [Vec<String>; 2],
     input: Bytes,
-
     printed: Printed,
     room: usize,
     budget: MemoryBudget,
@@ -102,7 +100,6 @@ impl BareGuest {
         let state = State {
             words: [errand.arguments, variables.collect()],
             input: errand.input,
-
             printed: Vec::new(),
             room: MOST_PRINTED,
             budget: MemoryBudget::new(Some(errand.memory), errand.budget),

@@ -116,6 +116,8 @@ pub(super) fn settings() -> Config {
     let mut config = Config::new();
     config
         .epoch_interruption(true)
+        // Only debuggers and profilers read it.
+        .native_unwind_info(false)
         .max_wasm_stack(4 << 20)
         .async_stack_size(6 << 20);
     config
@@ -132,7 +134,12 @@ fn pooled() -> wasmtime::Result<wasmtime::Engine> {
         .table_keep_resident(256 << 10)
         .linear_memory_keep_resident(2 << 20)
         .pagemap_scan(Enabled::Auto);
-    wasmtime::Engine::new(settings().allocation_strategy(pool))
+    // Every exit is a trap, and nobody reads a bare guest's.
+    wasmtime::Engine::new(
+        settings()
+            .allocation_strategy(pool)
+            .wasm_backtrace_max_frames(None),
+    )
 }
 
 impl Engine {

@@ -9,6 +9,10 @@ use rusqlite::config::DbConfig;
 
 use crate::dirs;
 
+/// In pages. Every process that opens the database alone reads its whole log.
+const SHORT_LOG: u32 = 200;
+const LONG_LOG: u32 = 8000;
+
 /// Each step leads from the version at its position to the next. Released steps never change.
 /// Times are microseconds since 1970. `recipe`, `outline`, `lineage`, `details` and `body` are JSON.
 const STEPS: [&str; 1] = ["
@@ -59,8 +63,19 @@ pub fn open(path: &Path) -> Result<Connection> {
         transaction.pragma_update(None, "user_version", STEPS.len() as u32)?;
         transaction.commit()?;
     }
-    connection.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 200")?;
+    connection.pragma_update(None, "synchronous", "NORMAL")?;
+    connection.pragma_update(None, "wal_autocheckpoint", SHORT_LOG)?;
     Ok(connection)
+}
+
+/// A checkpoint waits for the disk, so a run of many jobs makes few, and empties the log at its end.
+pub fn pace_checkpoints(connection: &Connection, has_ended: bool) -> Result<()> {
+    let pages = if has_ended { SHORT_LOG } else { LONG_LOG };
+    connection.pragma_update(None, "wal_autocheckpoint", pages)?;
+    if has_ended {
+        connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?;
+    }
+    Ok(())
 }
 
 fn version(connection: &Connection) -> Result<usize> {

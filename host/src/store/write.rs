@@ -5,12 +5,14 @@ use std::os::unix::ffi::OsStrExt;
 use anyhow::Result;
 use rusqlite::{Transaction, params};
 
+use super::schema::pace_checkpoints;
 use super::{History, run_directory};
 use crate::record::{AttemptRecord, JobRecord, Moment, RunHeader, RunId, RunRecord, RunStatus};
 use crate::view::disk_usage;
 
 /// About what a job's rows take.
 const BYTES_FOR_A_JOB: u64 = 1024;
+const MANY_JOBS: usize = 200;
 
 fn time(moment: Option<Moment>) -> Option<i64> {
     moment.map(|moment| moment.0)
@@ -54,7 +56,12 @@ impl History {
                     .execute(params![id.0, event.at.0, event.job.as_ref().map(|job| job.as_str()), event.text])?;
             }
             Ok(())
-        })
+        })?;
+        if run.jobs.len() > MANY_JOBS {
+            // The run is stored either way.
+            let _ = pace_checkpoints(&self.connection, *status != RunStatus::Running);
+        }
+        Ok(())
     }
 
     fn size_of(&self, run: &RunRecord) -> i64 {

@@ -208,7 +208,7 @@ fn each_check_chooses_its_files() {
         ("name-tests-test", "src/tests/a.py", "mytests/a.py"),
     ] {
         let check = configure(id, json!({})).unwrap();
-        let applies = |path, mode| check.applies_to(&FileType::new(path, mode, &Vec::new));
+        let applies = |path, mode| check.applies_to(&FileType::new(path, mode, Vec::new));
         assert!(
             applies(taken, Mode::File)
                 && !applies(left, Mode::File)

@@ -38,7 +38,7 @@ fn disagreements(repository: &Repository, entries: &[(String, Mode)]) -> BTreeMa
     let mut differing = BTreeMap::new();
     for ((path, mode), theirs) in entries.iter().zip(theirs) {
         let read_head = || repository.read(path);
-        let ours = FileType::new(path, *mode, &read_head).tags();
+        let ours = FileType::new(path, *mode, read_head).tags();
         if !ours.iter().eq(&theirs) {
             differing.insert(path.clone(), format!("ours {ours:?}, theirs {theirs:?}"));
         }
@@ -152,7 +152,7 @@ fn a_file_is_read_only_when_its_name_leaves_the_question_open() {
             reads.set(reads.get() + 1);
             Vec::new()
         };
-        let file = FileType::new(path, mode, &read_head);
+        let file = FileType::new(path, mode, read_head);
         assert_eq!(file.has(tag), file.has(tag));
         assert_eq!(reads.get(), expected, "{path} {mode:?} {tag}");
     }

@@ -26,23 +26,46 @@ const COMMANDS: &str = ". : [ alias awk base32 base64 basename bash bc bg break 
     sleep sort source split stat strings tac tail tee test timeout times touch tr trap true \
     truncate tsort type umask unalias unexpand uniq unlink unset wait wc which xargs xxd yes";
 
-/// A `const fn`, so that the linker drops the tools that are left out.
+/// A `const fn`, so that the linker drops the tools that are left out. Every start asks it about
+/// each tool, so it bisects the list, which must be in order.
 pub const fn is_linked(name: &str) -> bool {
     let (list, name) = (COMMANDS.as_bytes(), name.as_bytes());
-    let mut start = 0;
-    while start < list.len() {
-        let (mut length, mut same) = (0, true);
-        while start + length < list.len() && list[start + length] != b' ' {
-            same &= length < name.len() && name[length] == list[start + length];
-            length += 1;
+    let (mut low, mut high) = (0, list.len());
+    while low < high {
+        let mut start = (low + high) / 2;
+        while start > low && list[start - 1] != b' ' {
+            start -= 1;
         }
-        if same && length == name.len() {
-            return true;
+        let mut end = start;
+        while end < list.len() && list[end] != b' ' {
+            end += 1;
         }
-        start += length + 1;
+        let mut same = 0;
+        while start + same < end && same < name.len() && list[start + same] == name[same] {
+            same += 1;
+        }
+        match (start + same == end, same == name.len()) {
+            (true, true) => return true,
+            (false, true) => high = start,
+            (false, false) if name[same] < list[start + same] => high = start,
+            _ => low = end + 1,
+        }
     }
     false
 }
+
+const _: () = {
+    let mut rest = COMMANDS;
+    while !rest.is_empty() {
+        let mut length = 0;
+        while length < rest.len() && rest.as_bytes()[length] != b' ' {
+            length += 1;
+        }
+        let (name, after) = rest.split_at(length);
+        assert!(is_linked(name), "COMMANDS is out of order");
+        rest = after.trim_ascii_start();
+    }
+};
 
 /// Before any other command runs, bashkit reads its input to the end.
 pub fn never_reads_stdin(name: &str) -> bool {

@@ -1,6 +1,6 @@
 //! Checks that judge paths and open no file.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use crate::checks::facts::Fact;
 use crate::checks::options::{OptionError, Options};
@@ -85,44 +85,38 @@ pub fn python_tests(options: &Options) -> Result<Rule, OptionError> {
 pub fn case_conflicts() -> Rule {
     Rule::new(Basis::Names, &[Fact::Tracked, Fact::Added], |run| {
         let facts = run.request.facts;
-        let touched: Vec<_> =
-            with_directories(run.request.files.iter().chain(&facts.added)).collect();
-        let mut spellings: HashMap<String, BTreeSet<&str>> = HashMap::with_capacity(touched.len());
-        for path in &touched {
-            spellings
-                .entry(path.to_lowercase())
-                .or_default()
-                .insert(path);
-        }
-        let mut folded = String::new();
-        for path in with_directories(facts.tracked.iter()) {
-            fold_case(path, &mut folded);
-            if let Some(known) = spellings.get_mut(&folded) {
-                known.insert(path);
-            }
-        }
-        spellings.retain(|_, known| known.len() > 1);
+        let keyed = |path| (hash_of_lower_case(path), path);
+        let named = run.request.files.iter().chain(&facts.added);
+        let touched: Vec<(u64, &str)> = with_directories(named).map(keyed).collect();
+        let mut hashes: Vec<_> = touched.iter().map(|(hash, _)| *hash).collect();
+        hashes.sort_unstable();
+        let mut spellings: Vec<_> = with_directories(facts.tracked.iter())
+            .map(keyed)
+            .filter(|(hash, _)| hashes.binary_search(hash).is_ok())
+            .chain(touched.iter().copied())
+            .collect();
+        spellings.sort_unstable();
+        spellings.dedup();
         let mut reported = BTreeSet::new();
-        for path in touched {
-            fold_case(path, &mut folded);
-            let other = spellings
-                .get(&folded)
-                .and_then(|known| known.iter().find(|other| **other != path));
-            if let Some(other) = other.filter(|_| reported.insert(path)) {
+        for (hash, path) in touched {
+            let first = spellings.partition_point(|(other, _)| *other < hash);
+            let other = (spellings[first..].iter())
+                .take_while(|(other, _)| *other == hash)
+                .find(|(_, other)| *other != path && other.to_lowercase() == path.to_lowercase());
+            if let Some((_, other)) = other.filter(|_| reported.insert(path)) {
                 run.reject(path, format!("differs only in case from `{other}`"));
             }
         }
     })
 }
 
-/// Lower-cases into a buffer, because this runs for every tracked path on every commit.
-fn fold_case(path: &str, folded: &mut String) {
-    if path.is_ascii() {
-        path.clone_into(folded);
-        folded.make_ascii_lowercase();
-    } else {
-        *folded = path.to_lowercase();
-    }
+/// FNV-1a, because this runs for every tracked path on every commit.
+fn hash_of_lower_case(path: &str) -> u64 {
+    let lowered = (!path.is_ascii()).then(|| path.to_lowercase());
+    let bytes = lowered.as_deref().unwrap_or(path).bytes();
+    bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+        (hash ^ u64::from(byte.to_ascii_lowercase())).wrapping_mul(0x100_0000_01b3)
+    })
 }
 
 /// Each path, after those of its directories that the path before it does not share.

@@ -29,7 +29,7 @@ static BY_EXTENSION: Index = LazyLock::new(|| table::EXTENSIONS.entries().collec
 pub struct FileType<'a> {
     path: &'a str,
     mode: Mode,
-    read_head: &'a dyn Fn() -> Vec<u8>,
+    read_head: Box<dyn Fn() -> Vec<u8> + 'a>,
     head: OnceCell<Vec<u8>>,
     /// From the whole name, and from the extension.
     named: OnceCell<[Tags; 2]>,
@@ -38,11 +38,11 @@ pub struct FileType<'a> {
 impl<'a> FileType<'a> {
     /// `read_head` returns the first [`HEAD_LENGTH`] bytes of the file, or more. It is called only
     /// if a question needs it, and never for a symlink or submodule.
-    pub fn new(path: &'a str, mode: Mode, read_head: &'a dyn Fn() -> Vec<u8>) -> Self {
+    pub fn new(path: &'a str, mode: Mode, read_head: impl Fn() -> Vec<u8> + 'a) -> Self {
         Self {
             path,
             mode,
-            read_head,
+            read_head: Box::new(read_head),
             head: OnceCell::new(),
             named: OnceCell::new(),
         }
@@ -79,7 +79,7 @@ impl<'a> FileType<'a> {
     }
 
     fn head(&self) -> &[u8] {
-        let head = self.head.get_or_init(self.read_head);
+        let head = self.head.get_or_init(&self.read_head);
         &head[..head.len().min(HEAD_LENGTH)]
     }
 

@@ -4,6 +4,7 @@ mod admission;
 mod decisions;
 mod dispatch;
 mod endings;
+mod hands;
 mod starts;
 mod strangers;
 mod ticket;
@@ -31,6 +32,7 @@ use crate::schedule::{AfterFailure, Cause, Event, JobId, Rules, Scheduler};
 use crate::store::{Errands, Queued};
 use crate::sync::Unpoisoned;
 use crate::workflow::{JobName, Mode};
+use hands::Hands;
 use ticket::Ticket;
 
 /// How often other processes' requests and groups are looked at.
@@ -85,7 +87,7 @@ enum Message {
 struct Progress<'scope, 'env> {
     run: &'scope Run<'scope>,
     frame: &'scope Frame<'scope>,
-    threads: &'scope Scope<'scope, 'env>,
+    hands: Hands<'scope, 'env>,
     sender: Sender<Message>,
     scheduler: Scheduler,
     graph: Graph,
@@ -188,7 +190,7 @@ impl<'scope, 'env> Progress<'scope, 'env> {
             cancelled_because: None,
             run,
             frame,
-            threads,
+            hands: Hands::new(threads),
             sender,
         }
     }

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
-use std::thread;
 
 use super::ticket::Ticket;
 use super::{Message, Progress, without_repeats};
@@ -14,7 +13,7 @@ use crate::execute::results;
 use crate::policy::variables_of_the_user;
 use crate::record::Handed;
 use crate::repo_path::RepoPath;
-use crate::sandbox::{Brake, Halt, STACK};
+use crate::sandbox::{Brake, Halt};
 use crate::schedule::{Admission, JobId};
 use crate::sync::Unpoisoned;
 use crate::workflow::{Contexts, Through};
@@ -182,19 +181,12 @@ impl<'scope> Progress<'scope, '_> {
             drop(sender.send(Message::Ended(job, Box::new(outcome))))
         };
         let sender = self.sender.clone();
-        let work = move || {
-            let outcome = catch_unwind(AssertUnwindSafe(|| attempt.run()));
-            report(
-                &sender,
-                outcome.unwrap_or_else(|_| {
-                    Halt::Fault("pinfold met a bug of its own".to_owned()).into()
-                }),
-            );
+        let work = move || -> Box<dyn FnOnce()> {
+            let outcome = catch_unwind(AssertUnwindSafe(|| attempt.run()))
+                .unwrap_or_else(|_| Halt::Fault("pinfold met a bug of its own".to_owned()).into());
+            Box::new(move || report(&sender, outcome))
         };
-        if let Err(error) = thread::Builder::new()
-            .stack_size(STACK)
-            .spawn_scoped(self.threads, work)
-        {
+        if let Err(error) = self.hands.start(Box::new(work)) {
             report(
                 &self.sender,
                 Halt::Fault(format!("cannot start a thread: {error}; lower -j")).into(),

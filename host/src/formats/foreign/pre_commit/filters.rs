@@ -64,7 +64,7 @@ impl Names {
 }
 
 pub fn message_file() -> FileType<'static> {
-    FileType::new(MESSAGE_FILE, Mode::File, &Vec::new)
+    FileType::new(MESSAGE_FILE, Mode::File, Vec::new)
 }
 
 impl<'a> Types<'a> {
