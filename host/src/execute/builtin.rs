@@ -64,10 +64,7 @@ pub fn facts_for(check: &Check, files: &[RepoPath], attempt: &Attempt<'_>) -> Re
                 facts.dangling =
                     names(links.filter(|link| !root.join(link.to_os_string()).exists()));
             }
-            (Fact::Tracked, _) => {
-                facts.tracked = names(content.paths().filter(|path| content.is_tracked(path)))
-            }
-            (_, None) => {}
+            (Fact::Tracked, _) | (_, None) => {}
             (Fact::Branch, Some(repository)) => facts.branch = repository.branch()?,
             (Fact::Merging, Some(repository)) => facts.merging = repository.is_resolving(),
             (Fact::CommentPrefix, Some(repository)) => {
@@ -98,7 +95,34 @@ pub fn facts_for(check: &Check, files: &[RepoPath], attempt: &Attempt<'_>) -> Re
             }
         }
     }
+    if check.needs().contains(&Fact::Tracked) {
+        let touched = files
+            .iter()
+            .map(RepoPath::as_str)
+            .chain(facts.added.iter().map(String::as_str));
+        let touched: Vec<_> = touched.collect();
+        facts.tracked = names(
+            content
+                .tracked_paths()
+                .filter(|path| may_clash(path.as_str(), &touched)),
+        );
+    }
     Ok(facts)
+}
+
+/// Tracked paths are wanted only to find conflicts of case, and most cannot be part of one: where
+/// they first differ from a touched path, they differ in more than case.
+fn may_clash(path: &str, touched: &[&str]) -> bool {
+    const WORTH_SIFTING: usize = 32;
+    touched.len() > WORTH_SIFTING
+        || touched.iter().any(|other| {
+            let parting = path
+                .bytes()
+                .zip(other.bytes())
+                .find(|(own, its)| own != its);
+            parting
+                .is_some_and(|(own, its)| !(own | its).is_ascii() || own.eq_ignore_ascii_case(&its))
+        })
 }
 
 /// It cannot be stopped halfway, so a limit or an interrupt takes effect when it returns.

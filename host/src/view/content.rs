@@ -457,6 +457,11 @@ impl Content {
         self.entries.keys()
     }
 
+    pub fn tracked_paths(&self) -> impl Iterator<Item = &RepoPath> {
+        let tracked = self.entries.iter().filter(|(_, entry)| entry.is_tracked);
+        tracked.map(|(path, _)| path)
+    }
+
     pub fn paths_within<'a>(&'a self, outer: &RepoPath) -> impl Iterator<Item = &'a RepoPath> {
         outer.subtree_of(&self.entries)
     }
