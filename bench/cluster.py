@@ -30,7 +30,7 @@ def postgres() -> Iterator[str]:
         os.chown(data, user or -1, -1)
 
         def call(name: str, *words: str) -> None:
-            command = [programs / name, "-D", data, *words]
+            command = [str(programs / name), "-D", data, *words]
             subprocess.run(
                 command, user=user, cwd=data, stdout=subprocess.DEVNULL, check=True
             )

@@ -21,7 +21,7 @@ async function main() {
 			link: async (_, { addJob }) => {
 				gaps.push(performance.now() - ended);
 				ended = performance.now();
-				await (gaps.length > links ? done() : addJob("link"));
+				await (gaps.length > links ? done() : addJob("link", {}));
 			},
 		},
 	});

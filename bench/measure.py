@@ -4,7 +4,7 @@ import os
 import statistics
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,7 +58,7 @@ class Place:
         return int(report.read_text()) * 1024 / 1e6
 
 
-def medians(trials: dict[str, Trial], rounds: int) -> dict[str, float]:
+def medians(trials: Mapping[str, Trial], rounds: int) -> dict[str, float]:
     times: dict[str, list[float]] = {name: [] for name in trials}
     for _ in range(WARM_UPS + rounds):
         for name, trial in trials.items():
