@@ -1,5 +1,6 @@
 //! `wasi:http`, against servers that the tests start on loopback.
 
+use std::io::{self, BufRead, BufReader, Write};
 use std::net::TcpListener;
 
 use crate::support::tools::PROBES;
@@ -75,6 +76,27 @@ fn a_redirect_is_checked_like_any_request() {
     )
     .exits(0);
     assert!(target.requests.try_recv().is_ok());
+}
+
+#[test]
+fn a_body_that_stalls_fails_after_the_guest_s_own_timeout() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    std::thread::spawn(move || {
+        let mut stream = BufReader::new(listener.accept().unwrap().0);
+        while stream.read_line(&mut String::new()).unwrap() > 2 {}
+        let half = b"HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\nthe start\n";
+        stream.get_mut().write_all(half).unwrap();
+        io::copy(&mut stream, &mut io::sink())
+    });
+    let (grant, url) = (
+        format!("allow.net = '{address}'"),
+        format!("http://{address}/"),
+    );
+    fetch(&Project::new(""), &grant, &url, &[])
+        .job("job")
+        .prints("the start")
+        .prints("ConnectionReadTimeout");
 }
 
 #[test]

@@ -3,15 +3,19 @@
 //! A redirect is only a response here. Following it is another request, and is checked as one.
 
 use std::net::SocketAddr;
+use std::pin::Pin;
 use std::sync::{Arc, LazyLock};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
+use bytes::Bytes;
 use http_body_util::BodyExt;
+use hyper::body::{Body, Frame};
 use hyper::http::uri::Scheme;
 use hyper::{Request, Response, Uri};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-use tokio::time::timeout;
+use tokio::time::{Sleep, sleep, timeout};
 use tokio_rustls::TlsConnector;
 use tokio_rustls::rustls::pki_types::ServerName;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
@@ -73,9 +77,17 @@ impl Sender {
             )
             .await
         };
-        timeout(options.first_byte_timeout.unwrap_or(NO_TIMEOUT), answered)
-            .await
-            .map_err(|_| Error::ConnectionReadTimeout)?
+        let answered = timeout(options.first_byte_timeout.unwrap_or(NO_TIMEOUT), answered);
+        let (response, rest) = answered.await.map_err(|_| Error::ConnectionReadTimeout)??;
+        let watched = |body| match options.between_bytes_timeout {
+            Some(patience) => WasiBody::new(Impatient {
+                body,
+                patience,
+                waiting: None,
+            }),
+            None => body,
+        };
+        Ok((response.map(watched), rest))
     }
 
     async fn connect(&self, host: &str, port: u16) -> Result<TcpStream, Error> {
@@ -98,6 +110,35 @@ impl Sender {
         TcpStream::connect(granted.as_slice())
             .await
             .map_err(|_| Error::ConnectionRefused)
+    }
+}
+
+/// A body that fails once its reader has waited too long for the next part.
+struct Impatient {
+    body: WasiBody,
+    patience: Duration,
+    waiting: Option<Pin<Box<Sleep>>>,
+}
+
+impl Body for Impatient {
+    type Data = Bytes;
+    type Error = Error;
+
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Error>>> {
+        let Self {
+            body,
+            patience,
+            waiting,
+        } = self.get_mut();
+        if let Poll::Ready(frame) = Pin::new(body).poll_frame(context) {
+            *waiting = None;
+            return Poll::Ready(frame);
+        }
+        let alarm = waiting.get_or_insert_with(|| Box::pin(sleep(*patience)));
+        (alarm.as_mut().poll(context)).map(|()| Some(Err(Error::ConnectionReadTimeout)))
     }
 }
 

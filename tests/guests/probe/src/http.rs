@@ -3,7 +3,12 @@
 use std::io::{self, Write};
 
 use wasip2::http::outgoing_handler;
-use wasip2::http::types::{ErrorCode, Fields, IncomingResponse, OutgoingRequest, Scheme};
+use wasip2::http::types::{
+    ErrorCode, Fields, IncomingResponse, OutgoingRequest, RequestOptions, Scheme, http_error_code,
+};
+use wasip2::io::streams::StreamError;
+
+const NANOSECONDS_BETWEEN_BYTES: u64 = 5_000_000_000;
 
 pub fn print_page(url: &str) -> io::Result<()> {
     let response = get(url).map_err(|code| io::Error::other(format!("{code:?}")))?;
@@ -12,10 +17,15 @@ pub fn print_page(url: &str) -> io::Result<()> {
     }
     let body = response.consume().expect("it is consumed once");
     let stream = body.stream().expect("it is read once");
-    while let Ok(bytes) = stream.blocking_read(4096) {
-        io::stdout().write_all(&bytes)?;
+    loop {
+        match stream.blocking_read(4096) {
+            Ok(bytes) => io::stdout().write_all(&bytes)?,
+            Err(StreamError::Closed) => return Ok(()),
+            Err(StreamError::LastOperationFailed(error)) => {
+                return Err(io::Error::other(format!("{:?}", http_error_code(&error))));
+            }
+        }
     }
-    Ok(())
 }
 
 fn get(url: &str) -> Result<IncomingResponse, ErrorCode> {
@@ -31,7 +41,9 @@ fn get(url: &str) -> Result<IncomingResponse, ErrorCode> {
         .and(request.set_authority(Some(authority)))
         .and(request.set_path_with_query(Some(path)))
         .map_err(|()| ErrorCode::HttpRequestUriInvalid)?;
-    let answer = outgoing_handler::handle(request, None)?;
+    let options = RequestOptions::new();
+    (options.set_between_bytes_timeout(Some(NANOSECONDS_BETWEEN_BYTES))).expect("it is supported");
+    let answer = outgoing_handler::handle(request, Some(options))?;
     answer.subscribe().block();
     answer
         .get()
