@@ -48,7 +48,7 @@ pub fn changes(details: &JobDetails, room: &Room) -> Markup {
     let fates = [
         ("bad", "refused", &changes.refused),
         ("bad", "conflict", &changes.conflicts),
-        ("notable", "waits for pinfold apply", &changes.waiting),
+        ("notable", "held back", &changes.waiting),
         ("good", "applied", &changes.applied),
         ("good", "added to the commit", &changes.staged),
         ("quiet", "not applied", &changes.left),
