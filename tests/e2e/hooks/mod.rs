@@ -8,6 +8,7 @@ mod events;
 mod fixers;
 mod install;
 mod push;
+mod repositories;
 mod safety;
 mod trust;
 
