@@ -96,7 +96,7 @@ fn a_body_that_stalls_fails_after_the_guest_s_own_timeout() {
     fetch(&Project::new(""), &grant, &url, &[])
         .job("job")
         .prints("the start")
-        .prints("ConnectionReadTimeout");
+        .prints("connection read timeout");
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use wasip2::http::outgoing_handler;
 use wasip2::http::types::{
-    ErrorCode, Fields, IncomingResponse, OutgoingRequest, RequestOptions, Scheme, http_error_code,
+    ErrorCode, Fields, IncomingResponse, OutgoingRequest, RequestOptions, Scheme,
 };
 use wasip2::io::streams::StreamError;
 
@@ -22,7 +22,7 @@ pub fn print_page(url: &str) -> io::Result<()> {
             Ok(bytes) => io::stdout().write_all(&bytes)?,
             Err(StreamError::Closed) => return Ok(()),
             Err(StreamError::LastOperationFailed(error)) => {
-                return Err(io::Error::other(format!("{:?}", http_error_code(&error))));
+                return Err(io::Error::other(error.to_debug_string()));
             }
         }
     }
