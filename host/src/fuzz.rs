@@ -69,7 +69,7 @@ const TARGETS: [Target; 5] = [
     (
         "output",
         output,
-        &["secret\0\x1b[1;31ma sec\x1b]0;title\x07ret\r\nsecret\u{202e}\x1bP\x1b\\"],
+        &["secret\0\x1b[1;31ma sec\x1b]0;title\x07ret\r\n\tsecret\u{202e}\x1bP\x1b\\"],
     ),
     (
         "contents",
@@ -195,7 +195,9 @@ fn output(input: &[u8]) {
         .chunks(3)
         .for_each(|chunk| filter.push(chunk, &mut shown));
     filter.finish(&mut shown);
-    assert!(!shown.contains(|character| text::is_unsafe(character) && !matches!(character, '\n' | '\x1b')));
+    assert!(!shown.contains(
+        |character| text::is_unsafe(character) && !matches!(character, '\n' | '\t' | '\x1b')
+    ));
     assert!(shown.split('\x1b').skip(1).all(|rest| {
         rest.starts_with('[')
             && rest[1..]
