@@ -18,10 +18,10 @@ use super::tree::{Spelling, Tree};
 use super::version::{Mode, Stamp, Version};
 use super::walk::{Owner, remove_tree, space_for, walk};
 use crate::digest::Digest;
-use crate::dirs;
 use crate::record::RunId;
 use crate::repo_path::RepoPath;
 use crate::units::ByteSize;
+use crate::{dirs, git};
 
 /// A view is a cache, so another format is simply rebuilt.
 const MANIFEST: &str = "manifest-1";
@@ -195,6 +195,25 @@ impl Mirror {
     }
 
     pub fn sync(&mut self, content: &Content, supply: &Supply<'_>) -> Result<()> {
+        let Supply { root, most, .. } = *supply;
+        let survey = || origins(content, &mut Reader::new(content, root)?, most);
+        let mut wanted = None;
+        if self.holds.is_none() && !self.is_tidy {
+            // Each looks at every file, one in the view and the other in the work tree.
+            wanted = Some(git::both(|| self.restore(), survey)?.1);
+        } else {
+            self.restore()?;
+        }
+        if self.holds != Some(content.generation) {
+            (self.holds, self.is_tidy) = (None, false);
+            self.copy_differences(wanted.map_or_else(survey, Ok)?, content, supply)?;
+            (self.holds, self.is_tidy) = (Some(content.generation), true);
+        }
+        Ok(())
+    }
+
+    /// Makes the directory agree with the manifest.
+    fn restore(&mut self) -> Result<()> {
         let live: u64 = self
             .placed()
             .values()
@@ -203,11 +222,6 @@ impl Mirror {
             .sum();
         if self.bases.length > 2 * live + (64 << 20) || self.tidy().is_err() {
             self.rebuild()?;
-        }
-        if self.holds != Some(content.generation) {
-            (self.holds, self.is_tidy) = (None, false);
-            self.copy_differences(content, supply)?;
-            (self.holds, self.is_tidy) = (Some(content.generation), true);
         }
         Ok(())
     }
@@ -234,9 +248,13 @@ impl Mirror {
         Ok(())
     }
 
-    fn copy_differences(&mut self, content: &Content, supply: &Supply<'_>) -> Result<()> {
+    fn copy_differences(
+        &mut self,
+        wanted: BTreeMap<RepoPath, Origin>,
+        content: &Content,
+        supply: &Supply<'_>,
+    ) -> Result<()> {
         let mut reader = Reader::new(content, supply.root)?;
-        let wanted = origins(content, &mut reader, supply.most)?;
         let is_stale = |(path, placed): &(&RepoPath, &Placed)| {
             placed.origin.is_none() || wanted.get(*path) != placed.origin.as_ref()
         };
