@@ -13,7 +13,7 @@ from pathlib import Path
 import fixtures
 import wasmtime
 from cluster import cluster
-from measure import PINFOLD, ROOT, TOOLS, Place, judge, medians
+from measure import PINFOLD, ROOT, TOOLS, Place, Trial, judge, medians
 
 PREK = ("prek", "run", "--config")
 COMMIT = (PINFOLD, "run", "pre-commit")
@@ -26,6 +26,15 @@ def repository(base: Path, files: int = 5000) -> Place:
     for file in ("pinfold.toml", "true.toml"):
         place.run(PINFOLD, "fetch", "-f", file)
     return place
+
+
+def hooked(base: Path, workflow: str) -> Trial:
+    """What git's hook runs, in a repository that has only this workflow."""
+    place = fixtures.repository(base / workflow, 5000)
+    shutil.copy(place.directory / workflow, place.directory / "pinfold.toml")
+    place.run("git", "commit", "--quiet", "--message=workflow", "pinfold.toml")
+    place.run(PINFOLD, "fetch")
+    return place.timed(PINFOLD, "hook", "pre-commit")
 
 
 def staged(base: Path) -> None:
@@ -65,10 +74,9 @@ def one_hook(base: Path) -> None:
     )
     print(f"  {place.run(lefthook, '--version', quiet=False).strip()}")
     trials = {
-        "pinfold": place.timed(*COMMIT, "-f", "true.toml"),
-        "pinfold, a native tool on the staged files": place.timed(
-            *COMMIT, "-f", "tool.toml"
-        ),
+        "pinfold": hooked(base, "true.toml"),
+        "pinfold, started by hand": place.timed(*COMMIT, "-f", "true.toml"),
+        "pinfold, a native tool on the staged files": hooked(base, "tool.toml"),
         "lefthook": place.timed(lefthook, "run", "pre-commit", "--no-auto-install"),
         "prek": place.timed(*PREK, "true.yaml"),
     }
