@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use crate::support::Project;
 use crate::support::tools::source_directory;
+use crate::support::{Project, assert_lacks};
 
 /// Each with the event that has its jobs.
 const SAMPLES: [(&str, &str); 7] = [
@@ -111,5 +111,29 @@ fn no_fixer_damages_a_file_that_is_not_utf_8() {
         let before = project.snapshot();
         assert_ne!(project.run(&[]).job("job").document["status"], "skipped");
         assert_eq!(project.snapshot(), before, "{id}");
+    }
+}
+
+#[test]
+fn a_no_break_space_is_named_where_it_breaks_the_syntax() {
+    for (name, text) in [
+        ("pinfold.toml", "[jobs.job]\nrun =\u{a0}'true'\n"),
+        (
+            "lefthook.yml",
+            "pre-commit:\n  parallel:\u{a0}true\n  piped: false\n",
+        ),
+    ] {
+        let project = Project::new("");
+        let validate = |text: &str| {
+            project
+                .write(name, text)
+                .pinfold(&["validate", "-f", name])
+                .exits(2)
+        };
+        validate(text).says("no-break space");
+        assert_lacks(
+            &validate(&text.replace('\u{a0}', "@")).all(),
+            "no-break space",
+        );
     }
 }
