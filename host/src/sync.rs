@@ -1,7 +1,11 @@
-//! Locking that outlives a panic in one job's thread, so that the run can still be wound up, and waking.
+//! Helpers for threads. Locks outlive a panic in one job's thread, so that the run can still be wound up.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::num::NonZeroUsize;
+use std::sync::{Condvar, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::thread;
 use std::time::Duration;
+
+use anyhow::Result;
 
 pub trait Unpoisoned<T> {
     fn unpoisoned(&self) -> MutexGuard<'_, T>;
@@ -31,6 +35,21 @@ impl Bell {
 }
 
 /// Asking reads several files.
-pub static PROCESSORS: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| {
-    std::thread::available_parallelism().map_or(1, std::num::NonZeroUsize::get)
-});
+pub static PROCESSORS: LazyLock<usize> =
+    LazyLock::new(|| thread::available_parallelism().map_or(1, NonZeroUsize::get));
+
+/// Does two things at once. If both fail, the error is the first's.
+pub fn both<A, B: Send>(
+    first: impl FnOnce() -> Result<A>,
+    second: impl FnOnce() -> Result<B> + Send,
+) -> Result<(A, B)> {
+    thread::scope(|threads| {
+        let second = threads.spawn(second);
+        Ok((
+            first()?,
+            second
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
+        ))
+    })
+}

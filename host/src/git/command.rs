@@ -3,6 +3,7 @@
 use std::env;
 use std::ffi::OsStr;
 use std::io::{Read, Write};
+use std::ops::Range;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
@@ -237,25 +238,15 @@ pub fn program_outside_repository(name: &str, directory: &Path) -> PathBuf {
 
 /// The NUL-terminated fields of git's output.
 pub fn fields(output: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let mut start = 0;
-    memchr::memchr_iter(0, output)
-        .chain([output.len()])
-        .map(move |end| &output[std::mem::replace(&mut start, end + 1)..end])
+    spans_between(0, output)
+        .map(|span| &output[span])
         .filter(|field| !field.is_empty())
 }
 
-/// Asks two things at once, since most of a call is git's start.
-pub fn both<A, B: Send>(
-    first: impl FnOnce() -> Result<A>,
-    second: impl FnOnce() -> Result<B> + Send,
-) -> Result<(A, B)> {
-    thread::scope(|threads| {
-        let second = threads.spawn(second);
-        Ok((
-            first()?,
-            second
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
-        ))
-    })
+/// Faster than `split`, which counts in a listing of every file.
+pub fn spans_between(separator: u8, bytes: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    let mut start = 0;
+    memchr::memchr_iter(separator, bytes)
+        .chain([bytes.len()])
+        .map(move |end| std::mem::replace(&mut start, end + 1)..end)
 }

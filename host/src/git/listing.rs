@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 
-use super::command::{both, fields};
+use super::command::{fields, spans_between};
 use super::{Object, Repository};
 use crate::repo_path::RepoPath;
+use crate::sync::both;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Listed {
@@ -34,9 +35,8 @@ pub enum Unstaged {
 /// Splits `WORDS<tab>PATH`.
 fn words_and_path<const N: usize>(record: &[u8]) -> Option<([&str; N], RepoPath)> {
     let (words, path) = record.split_at(memchr::memchr(b'\t', record)?);
-    let (text, mut start) = (str::from_utf8(words).ok()?, 0);
-    let mut words = (memchr::memchr_iter(b' ', words).chain([words.len()]))
-        .map(|end| &text[std::mem::replace(&mut start, end + 1)..end]);
+    let text = str::from_utf8(words).ok()?;
+    let mut words = spans_between(b' ', words).map(|span| &text[span]);
     Some((
         std::array::from_fn(|_| words.next().unwrap_or_default()),
         RepoPath::from_bytes(&path[1..])?,

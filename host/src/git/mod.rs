@@ -27,7 +27,7 @@ use crate::repo_path::RepoPath;
 pub use changes::{ChangeKind, Changed};
 pub use command::common_directory_of;
 use command::{Git, fields};
-pub use command::{REPOSITORY_VARIABLES, both, nearest_work_tree, program_outside_repository};
+pub use command::{REPOSITORY_VARIABLES, nearest_work_tree, program_outside_repository};
 pub use copy::check_out;
 pub use download::{download, unpack};
 pub use listing::{Listed, Unstaged, Watch};

@@ -11,9 +11,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::command::{Git, both, fields};
+use super::command::{Git, fields};
 use super::{Repository, Staging};
 use crate::dirs;
+use crate::sync::both;
 
 /// The settings that change what git makes of the files, and say nothing of the user.
 const KEPT_SETTINGS: &str =

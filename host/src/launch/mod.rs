@@ -15,8 +15,7 @@ use crate::record::RunId;
 use crate::text::actor;
 use crate::trust::{Fingerprinter, Stance, Store, Trust};
 use crate::view::Untracked;
-use crate::workflow::Contexts;
-use crate::workflow::{FileSource, Job};
+use crate::workflow::{Contexts, FileSource, Job};
 
 pub use recipe::{Cause, CauseKind, Recipe};
 

@@ -17,9 +17,10 @@ use super::tree::{Spelling, Tree};
 use super::version::{Change, Version};
 use super::walk::{Owner, walk};
 use crate::dirs::UserDirs;
-use crate::git::{self, Changed, Checkout, Listed, Object, Repository, Unstaged, Watch};
+use crate::git::{Changed, Checkout, Listed, Object, Repository, Unstaged, Watch};
 use crate::policy::{fold, is_named_like_a_secret, is_surely_installed, protection_of};
 use crate::repo_path::RepoPath;
+use crate::sync::both;
 
 #[derive(Clone)]
 pub struct Content {
@@ -140,7 +141,7 @@ impl Content {
             content.add_directory(&checkout.root, None, may_show)?;
             return Ok(content);
         };
-        let (files, trusts_modes) = git::both(
+        let (files, trusts_modes) = both(
             || repository.files(untracked == Untracked::Shown),
             || repository.trusts_modes(),
         )?;
@@ -177,7 +178,7 @@ impl Content {
             Ok((Unasked::apart_from(&staged, repository)?, staged))
         };
         let (files, ((unstaged, unasked), mut staged)) =
-            git::both(|| repository.files(untracked == Untracked::Shown), changes)?;
+            both(|| repository.files(untracked == Untracked::Shown), changes)?;
         staged.retain(|change| unstaged.get(&change.path) != Some(&Unstaged::OnlyAnnounced));
         content.take_index(
             files,
@@ -227,7 +228,7 @@ impl Content {
         untracked: Untracked,
     ) -> Result<Self> {
         let mut content = Self::before_listing(repository, commit, dirs);
-        let (files, unstaged) = git::both(
+        let (files, unstaged) = both(
             || repository.files(untracked == Untracked::Shown),
             || repository.unstaged(&[]),
         )?;

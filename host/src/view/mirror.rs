@@ -18,10 +18,11 @@ use super::tree::{Spelling, Tree};
 use super::version::{Mode, Stamp, Version};
 use super::walk::{Owner, remove_tree, space_for, walk};
 use crate::digest::Digest;
+use crate::dirs;
 use crate::record::RunId;
 use crate::repo_path::RepoPath;
+use crate::sync::both;
 use crate::units::ByteSize;
-use crate::{dirs, git};
 
 /// A view is a cache, so another format is simply rebuilt.
 const MANIFEST: &str = "manifest-1";
@@ -200,7 +201,7 @@ impl Mirror {
         let mut wanted = None;
         if self.holds.is_none() && !self.is_tidy {
             // Each looks at every file, one in the view and the other in the work tree.
-            wanted = Some(git::both(|| self.restore(), survey)?.1);
+            wanted = Some(both(|| self.restore(), survey)?.1);
         } else {
             self.restore()?;
         }

@@ -13,7 +13,7 @@ use super::{Arguments, Status, failure};
 use crate::execute::Setting;
 use crate::packages::{Builder, Cache, Pins, Slot};
 use crate::report::Console;
-use crate::sync::Unpoisoned;
+use crate::sync::{PROCESSORS, Unpoisoned};
 use crate::text::{inert, list};
 use crate::workflow::{Install, Language, Remote, Workflow};
 
@@ -47,10 +47,7 @@ fn in_parallel<T: Send>(items: impl Iterator<Item = T> + Send, work: impl Fn(T) 
     let next = || items.unpoisoned().next();
     std::thread::scope(|threads| {
         // Most of it is waiting for the network.
-        for _ in 0..std::thread::available_parallelism()
-            .map_or(4, usize::from)
-            .clamp(4, 8)
-        {
+        for _ in 0..(*PROCESSORS).clamp(4, 8) {
             threads.spawn(|| std::iter::from_fn(next).for_each(&work));
         }
     });
